@@ -1,0 +1,1 @@
+"""Objectives, inputs and results: plain data and their evaluation, with no solver."""

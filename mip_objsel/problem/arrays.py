@@ -1,0 +1,95 @@
+"""Turning what a caller gives us into checked float arrays."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mip_objsel.problem.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Matrix: TypeAlias = sparse.csr_array
+
+
+def as_vector(values: Any, place: str, length: int | None = None, finite: bool = True) -> Array:
+    """A read-only float vector. Where `length` is given, one number stands for all entries."""
+    try:
+        vector = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{place} is not a list of numbers. Give one number an entry.") from None
+    if vector.ndim == 0 and length is not None:
+        vector = np.full(length, vector)
+    if vector.ndim != 1:
+        raise InputError(f"{place} has shape {vector.shape}. Give a flat list of numbers.")
+    if length is not None and len(vector) != length:
+        raise InputError(f"{place} has {len(vector)} entries. Give {length}.")
+    if (bad := ~np.isfinite(vector) if finite else np.isnan(vector)).any():
+        entry = int(bad.argmax())
+        raise InputError(f"{place}: entry {entry + 1} is {vector[entry]}. Give a finite number.")
+    vector.flags.writeable = False
+    return vector
+
+
+def as_number(value: Any, place: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = np.nan
+    if not np.isfinite(number):
+        raise InputError(f"{place} is {value!r}. Give a finite number.")
+    return number
+
+
+def as_matrix(values: Any, place: str) -> Matrix:
+    """A canonical CSR matrix. One that is canonical already is shared, never copied."""
+    matrix = values
+    if not _is_canonical(matrix):
+        try:
+            given = values if sparse.issparse(values) else np.asarray(values, dtype=np.float64)
+            matrix = sparse.csr_array(given, dtype=np.float64, copy=True)
+        except (TypeError, ValueError, OverflowError):
+            matrix = None
+        if matrix is None or matrix.ndim != 2:
+            raise InputError(f"{place} is not a matrix. Give rows of numbers, all of one length.")
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    if not (finite := np.isfinite(matrix.data)).all():
+        entry = int(finite.argmin())
+        row = np.searchsorted(matrix.indptr, entry, side="right")
+        raise InputError(
+            f"{place}: row {row}, column {matrix.indices[entry] + 1} is {matrix.data[entry]}. "
+            "Give a finite number."
+        )
+    return matrix
+
+
+def _is_canonical(matrix: Any) -> bool:
+    return bool(
+        isinstance(matrix, sparse.csr_array)
+        and matrix.ndim == 2
+        and matrix.dtype == np.float64
+        and matrix.has_canonical_format
+        and matrix.data.all()
+    )
+
+
+def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: Array) -> Array:
+    """Reduce `entries`, one for each non-zero, along each row. An empty row gives 0."""
+    reduced = np.zeros(matrix.shape[0])
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    reduced[filled] = operation.reduceat(entries, matrix.indptr[filled])
+    return reduced
+
+
+def row_sizes(matrix: Matrix) -> Array:
+    """The largest magnitude in each row, or 1 for an empty row."""
+    sizes = reduce_rows(np.maximum, matrix, np.abs(matrix.data))
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def row_minima(matrix: Matrix, lower: Array, upper: Array) -> Array:
+    """The least that each entry of matrix·x can be for lower ≤ x ≤ upper."""
+    corner = np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
+    return reduce_rows(np.add, matrix, matrix.data * corner)

@@ -1,0 +1,84 @@
+"""Inputs that share one weight vector, and the step from ε to the gap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.input import FEASIBILITY_TOLERANCE, Input
+from mip_objsel.problem.instance import Instance
+
+Weights: TypeAlias = Literal["separate", "common"]
+Plan: TypeAlias = tuple[Array, ...]
+"""One vector of variables for each input of a batch."""
+
+ZERO_EPSILON = 1e-9
+"""An ε this small cannot be told from zero in double precision, so its gap is infinite."""
+
+
+def gaps_of(epsilon: ArrayLike) -> Array:
+    epsilon = np.asarray(epsilon, dtype=np.float64)
+    return np.where(epsilon > ZERO_EPSILON, 1 / np.maximum(epsilon, ZERO_EPSILON), np.inf)
+
+
+def mean_gap(epsilons: ArrayLike) -> float:
+    """The gap of a set, from its ε in each batch."""
+    return float(gaps_of(epsilons).mean())
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Inputs whose objectives are summed, as in (21).
+
+    Separate weights make one batch of each input, and common weights one batch of them all. The
+    gap of a set is the mean over the batches, so no method needs to know the weight mode.
+    """
+
+    inputs: tuple[Input, ...]
+
+    @cached_property
+    def observed_values(self) -> Array:
+        return np.sum([each.observed_values for each in self.inputs], axis=0)
+
+    @cached_property
+    def scales(self) -> Array:
+        """f(x̂), with 1 for an objective that is not positive there and so cannot be selected."""
+        return np.where(self.observed_values > 0, self.observed_values, 1.0)
+
+    @property
+    def observed(self) -> Plan | None:
+        if any(each.observed is None for each in self.inputs):
+            return None
+        return tuple(each.observed for each in self.inputs)
+
+    @cached_property
+    def floors(self) -> Array:
+        """For each objective, a value that no feasible plan goes below."""
+        floors = [[f.floor(*each.box) for f in each.objectives] for each in self.inputs]
+        return np.sum(floors, axis=0)
+
+    def ratio_parts(self, plan: Plan) -> Array:
+        """Each input's part of each ratio: inputs by objectives."""
+        values = [each.values(x) for each, x in zip(self.inputs, plan, strict=True)]
+        return np.array(values) / self.scales
+
+    def ratios(self, plan: Plan) -> Array:
+        """r(x) = f(x) / f(x̂)."""
+        return self.ratio_parts(plan).sum(axis=0)
+
+    def is_feasible(self, plan: Plan, tolerance: float = FEASIBILITY_TOLERANCE) -> bool:
+        pairs = zip(self.inputs, plan, strict=True)
+        return not any(each.breaches(x, tolerance) for each, x in pairs)
+
+
+def batches_of(instance: Instance, weights: str) -> Sequence[Batch]:
+    if weights == "common":
+        return (Batch(tuple(instance.inputs)),)
+    if weights == "separate":
+        return tuple(Batch((each,)) for each in instance.inputs)
+    raise InputError(f"--weights is '{weights}'. Choose 'separate' or 'common'.")

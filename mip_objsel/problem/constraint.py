@@ -1,0 +1,94 @@
+"""Linear constraints, and the bounds on the variables that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array, Matrix, as_matrix, as_vector, reduce_rows, row_sizes
+from mip_objsel.problem.errors import InputError
+
+_PROPAGATION_ROUNDS = 5
+_ROUNDING_MARGIN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """The rows matrix·x `sense` rhs, under one name. `rhs` is a number, or one for each row."""
+
+    name: str
+    matrix: Any
+    sense: Literal["<=", ">=", "=="]
+    rhs: Any
+
+    def __post_init__(self) -> None:
+        place = f"constraint '{self.name}'"
+        if self.sense not in ("<=", ">=", "=="):
+            raise InputError(f"{place}: unknown sense {self.sense!r}. Use '<=', '>=' or '=='.")
+        matrix = as_matrix(self.matrix, f"{place}: matrix")
+        object.__setattr__(self, "matrix", matrix)
+        object.__setattr__(self, "rhs", as_vector(self.rhs, f"{place}: rhs", matrix.shape[0]))
+
+    def __len__(self) -> int:
+        return len(self.rhs)
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the rows into the form ≤."""
+        return -1.0 if self.sense == ">=" else 1.0
+
+    @cached_property
+    def units(self) -> Array:
+        """What each row's violation is measured against.
+
+        That is max(1, |rhs|), or less for a row of tiny coefficients, which would otherwise count
+        as met by every plan.
+        """
+        return np.maximum(np.abs(self.rhs), np.minimum(1.0, row_sizes(self.matrix)))
+
+    def violations(self, plan: Array) -> Array:
+        """How far each row is broken; negative where it has slack."""
+        excess = self.sign * (self.matrix @ plan - self.rhs)
+        return np.abs(excess) if self.sense == "==" else excess
+
+
+def implied_bounds(
+    constraints: Sequence[Constraint], lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """The bounds, with infinite ones replaced where a row implies a finite one.
+
+    For beamlets this finds x_b ≤ min_v limit_v / D_vb.
+    """
+    for _ in range(_PROPAGATION_ROUNDS):
+        open_below, open_above = np.isinf(lower), np.isinf(upper)
+        if not (open_below.any() or open_above.any()):
+            break
+        least, most = lower.copy(), upper.copy()
+        for rows in constraints:
+            for sign in (1.0, -1.0) if rows.sense == "==" else (rows.sign,):
+                _propagate(rows.matrix, sign, rows.rhs, (lower, upper), least, most)
+        least, most = np.where(open_below, least, lower), np.where(open_above, most, upper)
+        if np.array_equal(least, lower) and np.array_equal(most, upper):
+            break
+        lower, upper = least, most
+    return lower, upper
+
+
+def _propagate(
+    matrix: Matrix, sign: float, rhs: Array, box: tuple[Array, Array], least: Array, most: Array
+) -> None:
+    """Tighten `least` and `most` by sign·matrix·x ≤ sign·rhs, with the other variables in `box`."""
+    entries, columns, counts = sign * matrix.data, matrix.indices, np.diff(matrix.indptr)
+    smallest = entries * np.where(entries > 0, box[0][columns], box[1][columns])
+    unbounded = np.isinf(smallest)
+    smallest[unbounded] = 0.0
+    room = sign * rhs - reduce_rows(np.add, matrix, smallest)
+    room += _ROUNDING_MARGIN * (np.abs(rhs) + reduce_rows(np.add, matrix, np.abs(smallest)))
+    others_bounded = np.repeat(reduce_rows(np.add, matrix, 1.0 * unbounded), counts) == unbounded
+    with np.errstate(over="ignore"):
+        bound = (np.repeat(room, counts) + smallest) / entries
+    above, below = others_bounded & (entries > 0), others_bounded & (entries < 0)
+    np.minimum.at(most, columns[above], bound[above])
+    np.maximum.at(least, columns[below], bound[below])

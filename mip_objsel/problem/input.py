@@ -1,0 +1,213 @@
+"""One input: a feasible set, candidate objectives and an observed plan."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array, as_vector
+from mip_objsel.problem.constraint import Constraint, implied_bounds
+from mip_objsel.problem.errors import InputError, InputWarning
+from mip_objsel.problem.objective import Limit, Objective
+
+FEASIBILITY_TOLERANCE = 1e-6
+"""A plan is feasible if it breaks nothing by more than this share of max(1, |limit|)."""
+
+
+class Breach(NamedTuple):
+    """The worst row of a constraint that a plan breaks."""
+
+    place: str
+    limit: float
+    amount: float
+
+    def __str__(self) -> str:
+        return f"{self.place} (limit {self.limit:.6g}) by {self.amount:.4g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Input:
+    """A patient, or any other decision whose objectives we want to find.
+
+    `lower` and `upper` are a number or one for each variable; None means unbounded. Where only
+    the outcome of the plan is known, `observed` is None and `outcome` holds each objective's value.
+    """
+
+    name: str
+    objectives: Sequence[Objective]
+    observed: Any
+    _: KW_ONLY
+    lower: Any = None
+    upper: Any = None
+    constraints: Sequence[Constraint] = ()
+    limits: Sequence[Limit] = ()
+    outcome: Any = None
+    variable_names: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("objectives", "constraints", "limits"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        try:
+            self._check_objectives()
+            self._convert_plan()
+            self._check_widths()
+            self._convert_bounds()
+        except InputError as error:
+            raise InputError(f"input '{self.name}': {error}") from None
+
+    def _check_objectives(self) -> None:
+        if not self.objectives:
+            raise InputError("it has no objectives. Give at least one candidate.")
+        name, count = Counter(self.objective_names).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} objectives are named '{name}'. Give each its own name.")
+
+    def _convert_plan(self) -> None:
+        if (self.observed is None) == (self.outcome is None):
+            raise InputError("give either the 'observed' plan or its 'outcome'.")
+        if self.observed is None:
+            outcome = as_vector(self.outcome, "outcome", len(self.objectives))
+            object.__setattr__(self, "outcome", outcome)
+        else:
+            object.__setattr__(self, "observed", as_vector(self.observed, "observed"))
+
+    def _check_widths(self) -> None:
+        if self.dimension == 0:
+            raise InputError("it has no variables. Give the plan at least one entry.")
+        widths = [(f"objective '{f.name}'", f.terms[0].matrix.shape[1]) for f in self.functions]
+        widths += [(f"constraint '{rows.name}'", rows.matrix.shape[1]) for rows in self.constraints]
+        if self.variable_names is not None:
+            widths.append(("variable_names", len(self.variable_names)))
+        for place, width in widths:
+            if width != self.dimension:
+                raise InputError(
+                    f"{place} is for {width} variables, but the plan has {self.dimension}. "
+                    "Give one column for each variable."
+                )
+
+    def _convert_bounds(self) -> None:
+        for name, absent in (("lower", -np.inf), ("upper", np.inf)):
+            given = getattr(self, name)
+            if isinstance(given, list | tuple):
+                given = [absent if entry is None else entry for entry in given]
+            bound = as_vector(absent if given is None else given, name, self.dimension, False)
+            object.__setattr__(self, name, bound)
+        empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        if empty.any():
+            j = int(empty.argmax())
+            raise InputError(
+                f"{self.variable_name(j)} has the lower bound {self.lower[j]:g} and the upper "
+                f"bound {self.upper[j]:g}, which leave it no value. Correct one of them."
+            )
+
+    def __repr__(self) -> str:
+        rows = sum(map(len, self.constraints)) + len(self.limits)
+        return (
+            f"Input({self.name!r}: {self.dimension} variables, {rows} constraints, "
+            f"{len(self.objectives)} objectives)"
+        )
+
+    @property
+    def dimension(self) -> int:
+        if self.observed is None:
+            return int(self.objectives[0].terms[0].matrix.shape[1])
+        return len(self.observed)
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        return tuple(objective.name for objective in self.objectives)
+
+    @property
+    def functions(self) -> tuple[Objective, ...]:
+        """The objectives, and then the functions that the limits bound."""
+        return (*self.objectives, *(limit.objective for limit in self.limits))
+
+    def variable_name(self, index: int) -> str:
+        return f"x[{index + 1}]" if self.variable_names is None else self.variable_names[index]
+
+    def values(self, plan: Array) -> Array:
+        """Every objective's value at a plan."""
+        products: dict[int, Array] = {}
+        return np.array([objective.value(plan, products) for objective in self.objectives])
+
+    @cached_property
+    def observed_values(self) -> Array:
+        return self.outcome if self.observed is None else self.values(self.observed)
+
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """Bounds that every feasible plan meets: the given ones, and those that rows imply."""
+        return implied_bounds(self.constraints, self.lower, self.upper)
+
+    def breaches(self, plan: Array, tolerance: float = FEASIBILITY_TOLERANCE) -> list[Breach]:
+        """The constraints that a plan breaks. It is feasible if there are none."""
+        return list(self._breaches(plan, tolerance))
+
+    def _breaches(self, plan: Array, tolerance: float) -> Iterator[Breach]:
+        for side, bound, sign in (("lower", self.lower, -1), ("upper", self.upper, 1)):
+            amounts = sign * (plan - bound)
+            j = _worst(amounts, tolerance * np.maximum(1.0, np.abs(bound)))
+            if j is not None:
+                yield Breach(f"the {side} bound of {self.variable_name(j)}", bound[j], amounts[j])
+        for rows in self.constraints:
+            amounts = rows.violations(plan)
+            if (i := _worst(amounts, tolerance * rows.units)) is not None:
+                yield Breach(f"row {i + 1} of '{rows.name}'", rows.rhs[i], amounts[i])
+        for limit in self.limits:
+            amount = limit.objective.value(plan) - limit.at_most
+            if not amount <= tolerance * max(1.0, abs(limit.at_most)):
+                yield Breach(f"'{limit.objective.name}'", limit.at_most, amount)
+
+    def check_observed(self) -> None:
+        """Refuse an observed plan that is not feasible."""
+        if self.observed is not None and (breaches := self.breaches(self.observed)):
+            raise InputError(
+                f"input '{self.name}': the observed plan breaks {'; '.join(map(str, breaches))}. "
+                "Correct the plan or the limit, or widen the limit with --relax-limits."
+            )
+
+    def relaxed(self) -> Self:
+        """This input with each broken limit moved out to the observed plan; a warning says which."""
+        plan = self.observed
+        if plan is None or not (breaches := self.breaches(plan)):
+            return self
+        widened = "; ".join(map(str, breaches))
+        warnings.warn(f"input '{self.name}': widened {widened}.", InputWarning, stacklevel=2)
+        constraints = [
+            replace(rows, rhs=np.where(rows.violations(plan) > 0, rows.matrix @ plan, rows.rhs))
+            for rows in self.constraints
+        ]
+        limits = [
+            replace(limit, at_most=max(limit.at_most, limit.objective.value(plan)))
+            for limit in self.limits
+        ]
+        lower, upper = np.minimum(self.lower, plan), np.maximum(self.upper, plan)
+        return replace(self, lower=lower, upper=upper, constraints=constraints, limits=limits)
+
+    def linearized(self, pieces: int) -> Self:
+        """This input with every square, in objectives and limits, made piecewise linear."""
+        if not any(function.squared for function in self.functions):
+            return self
+        if (plan := self.observed) is None:
+            raise InputError(
+                f"input '{self.name}': --linearize fits its pieces to the observed plan, and only "
+                "that plan's outcome is known. Give the plan, or use --method search."
+            )
+        limits = []
+        for limit in self.limits:
+            # Chords lie above the square. Moving the limit with them keeps the plan's slack.
+            chords = limit.objective.linearized(pieces, plan)
+            lift = chords.value(plan) - limit.objective.value(plan)
+            limits.append(Limit(chords, limit.at_most + lift))
+        objectives = [objective.linearized(pieces, plan) for objective in self.objectives]
+        return replace(self, objectives=objectives, limits=limits)
+
+
+def _worst(amounts: Array, allowed: Array) -> int | None:
+    """The entry that is furthest beyond what is allowed. NaN is beyond everything."""
+    broken = np.flatnonzero(~(amounts <= allowed))
+    return int(broken[amounts[broken].argmax()]) if len(broken) else None

@@ -1,0 +1,135 @@
+"""The convex functions h that objectives are made of.
+
+Every kind measures the deviations ρ = sign·(d − level) of a vector d, perhaps from their own mean
+(`centred`), perhaps only where positive (`hinged`), and aggregates them. That description is its
+epigraph form, and is all that solvers and models read: a new kind is one more line in `KINDS`.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.problem.arrays import Array, Matrix, row_minima
+
+
+class Aggregate(Enum):
+    MAX = auto()
+    MEAN = auto()
+    MEAN_SQUARE = auto()
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    aggregate: Aggregate
+    level_field: str | None = None
+    sign: float = 1.0
+    hinged: bool = False
+    centred: bool = False
+
+    @property
+    def squared(self) -> bool:
+        return self.aggregate is Aggregate.MEAN_SQUARE
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind("linear", Aggregate.MAX),  # of its single row
+        Kind("excess", Aggregate.MEAN, "threshold", hinged=True),
+        Kind("max", Aggregate.MAX),
+        Kind("squared_excess", Aggregate.MEAN_SQUARE, "threshold", hinged=True),
+        Kind("squared_error", Aggregate.MEAN_SQUARE, "target"),
+        Kind("variance", Aggregate.MEAN_SQUARE, centred=True),
+        Kind("shortfall", Aggregate.MEAN, "threshold", sign=-1.0, hinged=True),
+        Kind("squared_shortfall", Aggregate.MEAN_SQUARE, "threshold", sign=-1.0, hinged=True),
+    )
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The function x ↦ h(matrix·x), for the h of one kind."""
+
+    kind: Kind
+    matrix: Matrix
+    level: Array
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def deviations(self, product: Array) -> Array:
+        """ρ, from the product matrix·x."""
+        deviations = self.kind.sign * (product - self.level)
+        return deviations - deviations.mean() if self.kind.centred else deviations
+
+    def deviation_map(self) -> tuple[Matrix, Array]:
+        """The matrix A and vector b with ρ = A·x − b. A is dense for a centred kind."""
+        matrix, level = self.kind.sign * self.matrix, self.kind.sign * self.level
+        if self.kind.centred:
+            return sparse.csr_array(matrix.toarray() - matrix.mean(axis=0)), level - level.mean()
+        return matrix, level
+
+    def value(self, product: Array) -> float:
+        """h, from the product matrix·x."""
+        deviations = self.deviations(product)
+        if self.kind.hinged:
+            deviations = np.maximum(deviations, 0.0)
+        if self.kind.aggregate is Aggregate.MAX:
+            return float(deviations.max())
+        total = deviations @ deviations if self.kind.squared else deviations.sum()
+        return float(total) / len(self)
+
+    def floor(self, lower: Array, upper: Array) -> float:
+        """A number that h cannot go below for lower ≤ x ≤ upper."""
+        if self.kind.aggregate is Aggregate.MAX:
+            matrix, level = self.deviation_map()
+            return float((row_minima(matrix, lower, upper) - level).max())
+        return 0.0
+
+    def minorant(self, weight: float, dual: Array) -> tuple[Array, float]:
+        """Slopes and a constant with weight·h(d) ≥ slopes·d + constant for every d.
+
+        `dual` proposes the slopes with respect to ρ. It is first moved to where the conjugate of
+        weight·h is finite, so the inequality holds whatever a solver or a file proposed.
+        """
+        if weight <= 0:
+            return np.zeros(len(self)), 0.0
+        conjugate = 0.0
+        if self.kind.aggregate is Aggregate.MAX:
+            dual = np.maximum(dual, 0.0) if dual.max() > 0 else np.ones(len(self))
+            dual = weight * (dual / dual.sum())
+        elif self.kind.aggregate is Aggregate.MEAN:
+            most = weight / len(self)
+            dual = np.clip(dual, 0.0 if self.kind.hinged else most, most)
+        else:
+            dual = np.maximum(dual, 0.0) if self.kind.hinged else dual
+            conjugate = len(self) * float(dual @ dual) / (4 * weight)
+        slopes = self.kind.sign * (dual - dual.mean() if self.kind.centred else dual)
+        return slopes, -float(slopes @ self.level) - conjugate
+
+    def linearized(self, pieces: int, reference: Array) -> "Term":
+        """Each square replaced by its chords, as an `excess` term with one row for each kink.
+
+        The `pieces` chords on each side reach to the largest deviation of the plan `reference`,
+        and the last one goes on from there.
+        """
+        if not self.kind.squared:
+            return self
+        matrix, level = self.deviation_map()
+        sides = (1.0,) if self.kind.hinged else (1.0, -1.0)
+        reach = max((side * (matrix @ reference - level)).max() for side in sides)
+        width = (reach if reach > 0 else 1.0) / pieces
+        # The chords' slopes are 1, 3, 5, ... widths; `excess` takes the mean over all the kinks.
+        kinks = [
+            (side, piece * width, (2 if piece else 1) * width * pieces * len(sides))
+            for side in sides
+            for piece in range(pieces)
+        ]
+        return Term(
+            KINDS["excess"],
+            sparse.vstack([slope * side * matrix for side, _, slope in kinks], format="csr"),
+            np.concatenate([slope * (side * level + knot) for side, knot, slope in kinks]),
+        )

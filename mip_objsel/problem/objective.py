@@ -1,0 +1,115 @@
+"""A candidate objective, and a convex limit made from one."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.problem.arrays import Array, as_matrix, as_number, as_vector
+from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.kinds import KINDS, Kind, Term
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Objective:
+    """The convex function offset + coefficients·x + h(matrix·x), where `kind` names h.
+
+    A `linear` objective has `coefficients` alone; for the other kinds they are optional.
+    `threshold` and `target` are a number, or one for each row of `matrix`. `group` defaults to the
+    name up to its first dot. Objectives that are given the same `csr_array` share it.
+    """
+
+    name: str
+    kind: str
+    _: KW_ONLY
+    matrix: Any = None
+    coefficients: Any = None
+    threshold: Any = None
+    target: Any = None
+    offset: float = 0.0
+    group: str = ""
+    terms: tuple[Term, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"An objective is named {self.name!r}. Give each one a name, as text.")
+        place = f"objective '{self.name}'"
+        if self.kind not in KINDS:
+            raise InputError(f"{place}: unknown kind '{self.kind}'. {suggest(self.kind, KINDS)}")
+        kind = KINDS[self.kind]
+        self._check_fields(kind, place)
+        terms = []
+        if self.matrix is not None:
+            terms.append(self._matrix_term(kind, place))
+        if self.coefficients is not None:
+            length = self.matrix.shape[1] if terms else None
+            coefficients = as_vector(self.coefficients, f"{place}: coefficients", length)
+            object.__setattr__(self, "coefficients", coefficients)
+            terms.append(Term(KINDS["linear"], sparse.csr_array(coefficients[None]), np.zeros(1)))
+        object.__setattr__(self, "terms", tuple(terms))
+        object.__setattr__(self, "offset", as_number(self.offset, f"{place}: offset"))
+        object.__setattr__(self, "group", self.group or self.name.split(".")[0])
+
+    def _check_fields(self, kind: Kind, place: str) -> None:
+        needed = {"coefficients"} if kind.name == "linear" else {"matrix", kind.level_field}
+        for name in ("matrix", "coefficients", "threshold", "target"):
+            given = getattr(self, name) is not None
+            if name in needed and not given:
+                raise InputError(f"{place}: the kind '{kind.name}' needs '{name}'. Add it.")
+            if given and name not in needed and name != "coefficients":
+                raise InputError(f"{place}: the kind '{kind.name}' takes no '{name}'. Remove it.")
+
+    def _matrix_term(self, kind: Kind, place: str) -> Term:
+        matrix = as_matrix(self.matrix, f"{place}: matrix")
+        if matrix.shape[0] == 0:
+            raise InputError(f"{place}: its matrix has no rows. Give it some, or remove it.")
+        object.__setattr__(self, "matrix", matrix)
+        if kind.level_field is None:
+            return Term(kind, matrix, np.zeros(matrix.shape[0]))
+        given = getattr(self, kind.level_field)
+        level = as_vector(given, f"{place}: {kind.level_field}", matrix.shape[0])
+        object.__setattr__(self, kind.level_field, level if np.ndim(given) else float(given))
+        return Term(kind, matrix, level)
+
+    def __repr__(self) -> str:
+        return f"Objective({self.name!r}, {self.kind!r}, shape={self.terms[0].matrix.shape})"
+
+    @property
+    def squared(self) -> bool:
+        return self.terms[0].kind.squared
+
+    def value(self, plan: Array, products: dict[int, Array] | None = None) -> float:
+        """The value at a plan. Calls for one plan can share their matrix products in `products`."""
+        products = {} if products is None else products
+        total = self.offset
+        for term in self.terms:
+            if id(term.matrix) not in products:
+                products[id(term.matrix)] = term.matrix @ plan
+            total += term.value(products[id(term.matrix)])
+        return total
+
+    def floor(self, lower: Array, upper: Array) -> float:
+        """A number that the objective cannot go below for lower ≤ x ≤ upper."""
+        return self.offset + sum(term.floor(lower, upper) for term in self.terms)
+
+    def linearized(self, pieces: int, reference: Array) -> "Objective":
+        """The piecewise-linear version, fitted to the deviations of the plan `reference`."""
+        if not self.squared:
+            return self
+        term = self.terms[0].linearized(pieces, reference)
+        return replace(
+            self, kind=term.kind.name, matrix=term.matrix, threshold=term.level, target=None
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The convex constraint objective(x) ≤ at_most."""
+
+    objective: Objective
+    at_most: float
+
+    def __post_init__(self) -> None:
+        place = f"limit '{self.objective.name}': at_most"
+        object.__setattr__(self, "at_most", as_number(self.at_most, place))
