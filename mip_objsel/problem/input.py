@@ -171,7 +171,7 @@ class Input:
             )
 
     def relaxed(self) -> Self:
-        """This input with each broken limit moved out to the observed plan; a warning says which."""
+        """This input with each broken limit moved out to the observed plan, and a warning."""
         plan = self.observed
         if plan is None or not (breaches := self.breaches(plan)):
             return self

@@ -1,0 +1,223 @@
+"""A goal and its objectives as rows of a conic program, for all the back ends.
+
+The variables are d, the products of the stored rows with x, and the auxiliaries: the goal's t, one
+level e for each term, a centre for each centred term, and one z for each hinged row. With ρ scaled
+so that e is in units of f(x̂), a term becomes
+
+    max           ρ ≤ e
+    mean          ρ ≤ z,  0 ≤ z,  mean z ≤ e
+    mean square   ρ ≤ z,  ‖z‖² ≤ e           (‖ρ‖² ≤ e with no hinge)
+
+and a function is the sum of its terms' levels. ‖z‖² ≤ e is the cone ‖(e − 1)/2, z‖ ≤ (e + 1)/2.
+The linear constraints on x are left to the back ends, which carry them in different ways.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mip_objsel.convex.duality import Dual, Multipliers
+from mip_objsel.convex.goals import Epigraph, Goal
+from mip_objsel.convex.rows import StoredTerm, row_store
+from mip_objsel.problem.arrays import Array, Indices, Matrix
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.kinds import Aggregate
+
+
+def _no_rows() -> slice:
+    return slice(0, 0)
+
+
+@dataclass
+class PlacedTerm:
+    """Where one term of one input lies in the program."""
+
+    member: int
+    stored: StoredTerm
+    scale: float
+    """The term's ρ here is this multiple of its true deviations."""
+    level: int
+    centre: int = -1
+    hinges: slice = field(default_factory=_no_rows)
+    deviations: slice = field(default_factory=_no_rows)
+    """The rows that hold ρ."""
+    aggregate: slice = field(default_factory=_no_rows)
+    """The cone, or the row of the mean; empty for a maximum."""
+
+
+class _Rows(NamedTuple):
+    """Coefficients of a run of rows: each has its d entry, its auxiliary entry and its rhs."""
+
+    stored: np.ndarray
+    factor: np.ndarray
+    auxiliary: np.ndarray
+    coefficient: np.ndarray
+    rhs: np.ndarray
+
+
+class ConicForm:
+    """rhs − factor·d[stored] − auxiliary_matrix·a lies in the cones, and then in the orthant.
+
+    d runs over the stored rows of all inputs in turn. The auxiliaries a are the `outer` ones, t
+    first, and then the z.
+    """
+
+    def __init__(self, batch: Batch, goal: Goal) -> None:
+        self.batch, self.goal = batch, goal
+        self.epigraph: Epigraph = goal.epigraph()
+        self.stores = [row_store(each) for each in batch.inputs]
+        self.store_starts = np.cumsum([0] + [store.matrix.shape[0] for store in self.stores])
+        self.terms: list[PlacedTerm] = []
+        self.outer = len(self.epigraph.cost)
+        self._rows: list[_Rows] = []
+        self._sums: list[tuple[int, ArrayLike, ArrayLike]] = []
+        self.row_count = 0
+
+        levels = self._place_terms()
+        self.auxiliaries = self.outer
+        for placed in self.terms:
+            if placed.stored.term.kind.hinged:
+                start, self.auxiliaries = (
+                    self.auxiliaries,
+                    self.auxiliaries + len(placed.stored.term),
+                )
+                placed.hinges = slice(start, self.auxiliaries)
+        squares = [placed for placed in self.terms if placed.stored.term.kind.squared]
+        self.cone_sizes = np.array([self._add_cone(placed) for placed in squares], dtype=np.intp)
+        for placed in self.terms:
+            self._add_linear_rows(placed)
+        self._add_function_rows(levels)
+        self._assemble()
+
+    def _scales(self, member: int) -> dict[int, float]:
+        """What each function in use is divided by."""
+        given = self.batch.inputs[member]
+        scales = {int(k): float(self.batch.scales[k]) for k in self.goal.objectives}
+        for index, limit in enumerate(given.limits, len(given.objectives)):
+            scales[index] = abs(limit.at_most - limit.objective.offset) or 1.0
+        return scales
+
+    def _place_terms(self) -> dict[tuple[int, int], list[int]]:
+        """Number the outer variables. Returns the levels of each (input, function)."""
+        levels: dict[tuple[int, int], list[int]] = {}
+        for member, store in enumerate(self.stores):
+            for index, divisor in self._scales(member).items():
+                for stored in store.terms[index]:
+                    kind = stored.term.kind
+                    scale = (len(stored.term) * divisor) ** -0.5 if kind.squared else 1 / divisor
+                    centre = self.outer + 1 if kind.centred else -1
+                    self.terms.append(PlacedTerm(member, stored, scale, self.outer, centre))
+                    levels.setdefault((member, index), []).append(self.outer)
+                    self.outer += 1 + kind.centred
+        return levels
+
+    def _add(
+        self,
+        count: int,
+        *,
+        stored: ArrayLike = 0,
+        factor: ArrayLike = 0.0,
+        auxiliary: ArrayLike = 0,
+        coefficient: ArrayLike = 0.0,
+        rhs: ArrayLike = 0.0,
+    ) -> slice:
+        columns = (stored, factor, auxiliary, coefficient, rhs)
+        self._rows.append(_Rows(*(np.full(count, column) for column in columns)))
+        self.row_count += count
+        return slice(self.row_count - count, self.row_count)
+
+    def _add_deviations(self, placed: PlacedTerm, minus: ArrayLike, coefficient: float) -> None:
+        term, signed_scale = placed.stored.term, placed.scale * placed.stored.term.kind.sign
+        placed.deviations = self._add(
+            len(term),
+            stored=self.store_starts[placed.member] + placed.stored.rows,
+            factor=signed_scale * placed.stored.signs,
+            auxiliary=minus,
+            coefficient=-coefficient,
+            rhs=signed_scale * term.level,
+        )
+
+    def _add_cone(self, placed: PlacedTerm) -> int:
+        start, term = self.row_count, placed.stored.term
+        self._add(2, auxiliary=placed.level, coefficient=-0.5, rhs=[0.5, -0.5])
+        if term.kind.hinged:
+            self._add(len(term), auxiliary=_indices(placed.hinges), coefficient=1.0)
+        else:
+            self._add_deviations(placed, max(placed.centre, 0), float(term.kind.centred))
+        placed.aggregate = slice(start, self.row_count)
+        return self.row_count - start
+
+    def _add_linear_rows(self, placed: PlacedTerm) -> None:
+        kind, hinges = placed.stored.term.kind, _indices(placed.hinges)
+        if kind.aggregate is Aggregate.MAX:
+            self._add_deviations(placed, placed.level, 1.0)
+        elif kind.hinged:
+            self._add_deviations(placed, hinges, 1.0)
+        if kind.aggregate is Aggregate.MEAN:
+            self._add(len(hinges), auxiliary=hinges, coefficient=-1.0)
+            coefficients = np.r_[np.full(len(hinges), 1 / len(hinges)), -1.0]
+            placed.aggregate = self._add_sum(np.r_[hinges, placed.level], coefficients, 0.0)
+
+    def _add_sum(self, columns: ArrayLike, coefficients: ArrayLike, rhs: float) -> slice:
+        self._sums.append((self.row_count, columns, coefficients))
+        return self._add(1, rhs=rhs)
+
+    def _add_function_rows(self, levels: dict[tuple[int, int], list[int]]) -> None:
+        """The goal's row for each objective, one row for each limit, and the floors of t."""
+        inputs, start = self.batch.inputs, self.row_count
+        loading, allowance, _, _, floor = self.epigraph
+        for row, k in enumerate(self.goal.objectives):
+            parts = [level for member in range(len(inputs)) for level in levels[member, k]]
+            offset = sum(each.objectives[k].offset for each in inputs) / self.batch.scales[k]
+            loaded = np.flatnonzero(loading[row])
+            coefficients = np.r_[np.ones(len(parts)), -loading[row, loaded]]
+            self._add_sum(np.r_[parts, loaded], coefficients, allowance[row] - offset)
+        self.goal_rows = slice(start, self.row_count)
+        self._limit_rows = []
+        for member, given in enumerate(inputs):
+            scales = self._scales(member)
+            for number, limit in enumerate(given.limits):
+                index = len(given.objectives) + number
+                self._limit_rows.append((member, number, self.row_count, scales[index]))
+                room = (limit.at_most - limit.objective.offset) / scales[index]
+                self._add_sum(levels[member, index], np.ones(len(levels[member, index])), room)
+        for t in np.flatnonzero(np.isfinite(floor)):
+            self._add_sum([t], [-1.0], -floor[t])
+        self.outer_rows = slice(start, self.row_count)
+
+    def _assemble(self) -> None:
+        joined = _Rows(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
+        self.stored, self.factor, self.auxiliary, self.coefficient, self.rhs = joined
+        single = np.flatnonzero(self.coefficient)
+        rows = [single] + [np.full(np.size(columns), row) for row, columns, _ in self._sums]
+        columns = [self.auxiliary[single]] + [columns for _, columns, _ in self._sums]
+        entries = [self.coefficient[single]] + [entries for _, _, entries in self._sums]
+        self.auxiliary_matrix: Matrix = sparse.csr_array(
+            (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
+            shape=(self.row_count, self.auxiliaries),
+        )
+
+    def padded(self, on_levels: Array) -> Array:
+        """A vector over t, extended by zeros to all the auxiliaries."""
+        return np.r_[on_levels, np.zeros(self.auxiliaries - len(on_levels))]
+
+    def dual(self, multipliers: Array) -> Dual:
+        """The multipliers of this form's rows in the input's own terms; `rows` is left at zero."""
+        shares = np.zeros(len(self.batch.scales))
+        shares[self.goal.objectives] = multipliers[self.goal_rows]
+        inputs = [Multipliers.zeros(each) for each in self.batch.inputs]
+        for placed in self.terms:
+            place = placed.stored.place
+            merged_rows = (place.stop - place.start) / len(placed.stored.term)
+            slopes = multipliers[placed.deviations] * placed.scale / merged_rows
+            inputs[placed.member].terms[place] = slopes
+        for member, number, row, divisor in self._limit_rows:
+            inputs[member].limits[number] = multipliers[row] / divisor
+        return Dual(shares, inputs)
+
+
+def _indices(run: slice) -> Indices:
+    return np.arange(run.start, run.stop)

@@ -1,0 +1,27 @@
+"""The forward problem: the best plan for given weights."""
+
+import numpy as np
+
+from mip_objsel.convex.goals import WeightedSum
+from mip_objsel.convex.solve import PRECISION, Bracket, solve
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.clock import NEVER, Deadline
+
+
+def solve_forward(
+    batch: Batch,
+    weights: Array,
+    *,
+    precision: float = PRECISION,
+    deadline: Deadline = NEVER,
+    backend: str | None = None,
+) -> Bracket:
+    """Minimise weights·f(x), with one weight for each objective of the pool, in its own units.
+
+    The bracket is on v(β) = weights·f(x) / weights·f(x̂), the reciprocal of these weights' gap.
+    """
+    shares = np.asarray(weights) * batch.scales
+    support = np.flatnonzero(shares > 0)
+    goal = WeightedSum(support, shares[support] / shares[support].sum())
+    return solve(batch, goal, precision=precision, deadline=deadline, backend=backend)

@@ -1,0 +1,134 @@
+"""What a convex solve minimises: a convex, non-decreasing function φ of the ratios r(x).
+
+A goal knows the same three things as an objective's kind: its value, its epigraph form for the
+solvers, and an affine minorant for the bracket.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array, Indices
+
+
+class Epigraph(NamedTuple):
+    """φ(r) = min of cost·t + ½ curvature·t² over t ≥ floor with r ≤ allowance + loading·t."""
+
+    loading: Array
+    allowance: Array
+    cost: Array
+    curvature: Array
+    floor: Array
+
+
+class Goal(Protocol):
+    @property
+    def objectives(self) -> Indices:
+        """The objectives that φ depends on. Every r and β below has one entry for each."""
+
+    def value(self, ratios: Array) -> float: ...
+
+    def levels(self, ratios: Array) -> Array:
+        """The best t for these ratios."""
+
+    def epigraph(self) -> Epigraph: ...
+
+    def minorant(self, shares: Array) -> tuple[Array, float]:
+        """Shares β ≥ 0 near the proposed ones, and a constant, with φ(r) ≥ β·r + constant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minimax:
+    """The least ε ≥ floor with r ≤ ε + allowance: the problems (8), (20) and (21).
+
+    An objective with a finite price may exceed ε, at that price for each unit of excess. The
+    prices sum to at most 1.
+    """
+
+    objectives: Indices
+    allowance: Array
+    prices: Array
+    floor: float
+
+    @classmethod
+    def of(cls, objectives: Indices, floor: float) -> "Minimax":
+        return cls(objectives, np.zeros(len(objectives)), np.full(len(objectives), np.inf), floor)
+
+    @property
+    def _priced(self) -> np.ndarray:
+        return np.isfinite(self.prices)
+
+    def value(self, ratios: Array) -> float:
+        levels = self.levels(ratios)
+        return float(levels[0] + self.prices[self._priced] @ levels[1:])
+
+    def levels(self, ratios: Array) -> Array:
+        needed = ratios - self.allowance
+        epsilon = max(needed[~self._priced].max(), self.floor)
+        return np.r_[epsilon, np.maximum(needed[self._priced] - epsilon, 0.0)]
+
+    def epigraph(self) -> Epigraph:
+        count, priced = len(self.objectives), self._priced
+        return Epigraph(
+            loading=np.column_stack([np.ones(count), np.eye(count)[:, priced]]),
+            allowance=self.allowance,
+            cost=np.r_[1.0, self.prices[priced]],
+            curvature=np.zeros(1 + priced.sum()),
+            floor=np.r_[self.floor, np.zeros(priced.sum())],
+        )
+
+    def minorant(self, shares: Array) -> tuple[Array, float]:
+        shares = np.clip(shares, 0.0, self.prices)
+        total = shares.sum()
+        if total < 1 and np.isfinite(self.floor):
+            return shares, float((1 - total) * self.floor - shares @ self.allowance)
+        if total == 0:
+            return shares, -np.inf
+        shares = shares / total
+        within_prices = (shares <= self.prices).all()
+        return shares, -float(shares @ self.allowance) if within_prices else -np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """β·r: the forward problem."""
+
+    objectives: Indices
+    shares: Array
+
+    def value(self, ratios: Array) -> float:
+        return float(self.shares @ ratios)
+
+    def levels(self, ratios: Array) -> Array:
+        return ratios
+
+    def epigraph(self) -> Epigraph:
+        zeros = np.zeros(len(self.shares))
+        return Epigraph(np.eye(len(zeros)), zeros, self.shares, zeros, zeros - np.inf)
+
+    def minorant(self, shares: Array) -> tuple[Array, float]:
+        return self.shares, 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredDistance:
+    """Σ (unit·max(r − ideal, 0))²: the ideal-point problem (16) for q = 2."""
+
+    objectives: Indices
+    ideal: Array
+    units: Array
+
+    def value(self, ratios: Array) -> float:
+        return float(np.sum((self.units * self.levels(ratios)) ** 2))
+
+    def levels(self, ratios: Array) -> Array:
+        return np.maximum(ratios - self.ideal, 0.0)
+
+    def epigraph(self) -> Epigraph:
+        zeros = np.zeros(len(self.ideal))
+        return Epigraph(np.eye(len(zeros)), self.ideal, zeros, 2 * self.units**2, zeros - np.inf)
+
+    def minorant(self, shares: Array) -> tuple[Array, float]:
+        shares = np.maximum(shares, 0.0)
+        return shares, -float(shares @ self.ideal + np.sum((shares / (2 * self.units)) ** 2))

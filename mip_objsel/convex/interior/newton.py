@@ -1,0 +1,239 @@
+"""The Newton system AᵀW⁻²A, solved by eliminating its variables from the inside out.
+
+1. Each z meets one voxel and its term's aggregate. With the aggregate's rank-one part set aside the
+   block of the z is diagonal, so they drop out in closed form.
+2. That leaves, for each input, Dᵀ·diag(w)·D plus one rank-one term for each aggregate. One Cholesky
+   factorisation for each input removes the plans.
+3. The levels e, the centres and t remain: a small dense system, and all that joins the inputs.
+
+Together the steps are a Cholesky factorisation of the whole system, and as stable as one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mip_objsel.convex.interior.cones import Scaling
+from mip_objsel.convex.interior.program import Program
+from mip_objsel.problem.arrays import Array, Indices
+
+_DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
+
+
+class SingularSystemError(ArithmeticError):
+    pass
+
+
+@dataclass(frozen=True)
+class _Border:
+    """How one input's plan meets the outer variables, as index arrays."""
+
+    terms: slice
+    outer: slice
+    rows: Indices
+    """The rows that hold the deviations of this input's terms."""
+    cells: Indices
+    """For each such row, its place in a table of terms by dense slots."""
+    columns: int
+
+
+class Structure:
+    """What stays the same from one iteration to the next."""
+
+    def __init__(self, program: Program) -> None:
+        form = program.form
+        self.program, self.outer = program, form.outer
+        terms = form.terms
+        self.levels = np.array([placed.level for placed in terms])
+        self.term_of_row = np.zeros(form.row_count, dtype=np.intp)
+        self.hinge_rows = np.zeros(form.auxiliaries - form.outer, dtype=np.intp)
+        """For each z, the row ρ ≤ z."""
+        self.own_rows = np.zeros_like(self.hinge_rows)
+        """For each z, its other row: 0 ≤ z, or its entry of the cone."""
+        self.partners = self.levels.copy()
+        """For each term, the outer variable that its deviations are measured from, if any."""
+        for index, placed in enumerate(terms):
+            rows, count = placed.deviations, len(placed.stored.term)
+            self.term_of_row[rows] = index
+            if placed.stored.term.kind.hinged:
+                z = slice(placed.hinges.start - form.outer, placed.hinges.stop - form.outer)
+                self.hinge_rows[z] = np.arange(rows.start, rows.stop)
+                squared = placed.stored.term.kind.squared
+                self.own_rows[z] = (
+                    placed.aggregate.start + 2 if squared else rows.stop
+                ) + np.arange(count)
+            elif placed.centre >= 0:
+                self.partners[index] = placed.centre
+        self.term_of_hinge = self.term_of_row[self.hinge_rows]
+        self.hinge_slots = program.slots[self.hinge_rows]
+        self.hinge_factors = form.factor[self.hinge_rows]
+
+        kinds = [placed.stored.term.kind for placed in terms]
+        self.squares = np.flatnonzero([kind.squared for kind in kinds])
+        self.means = np.flatnonzero([kind.hinged and not kind.squared for kind in kinds])
+        self.mean_rows = np.array([terms[j].aggregate.start for j in self.means], dtype=np.intp)
+        self.hinge_shares = 1 / np.bincount(self.term_of_hinge)[self.term_of_hinge]
+        self.square_hinges = np.flatnonzero(np.isin(self.term_of_hinge, self.squares))
+        is_direct = form.factor != 0
+        is_direct[self.hinge_rows] = False
+        self.direct_squares = np.flatnonzero(is_direct[: form.cone_sizes.sum()])
+        """The entries of cones that hold a deviation itself, with no z between."""
+        deviations = np.concatenate([np.r_[placed.deviations] for placed in terms])
+        self.partnered = deviations[
+            (form.coefficient[deviations] != 0) & (form.auxiliary[deviations] < form.outer)
+        ]
+        self.outer_rows = form.auxiliary_matrix[form.outer_rows][:, : form.outer].toarray()
+        self.borders = [self._border(member) for member in range(len(program.blocks))]
+
+    def _border(self, member: int) -> _Border:
+        program, form = self.program, self.program.form
+        own = [index for index, placed in enumerate(form.terms) if placed.member == member]
+        block, first, last = program.blocks[member], form.terms[own[0]], form.terms[own[-1]]
+        rows = np.concatenate([np.r_[form.terms[index].deviations] for index in own])
+        dense = program.slots[rows] - program.slot_runs[member].start - block.first_dense
+        columns = int(dense.max()) + 1
+        return _Border(
+            terms=slice(own[0], own[-1] + 1),
+            outer=slice(first.level, max(last.level, last.centre) + 1),
+            rows=rows,
+            cells=(self.term_of_row[rows] - own[0]) * columns + dense,
+            columns=columns,
+        )
+
+
+class Newton:
+    """The factorised system at one scaling."""
+
+    def __init__(self, structure: Structure, scaling: Scaling) -> None:
+        self.structure, self.program = structure, structure.program
+        weights = self._eliminate_hinges(scaling)
+        self._factorise(weights, scaling)
+
+    def _eliminate_hinges(self, scaling: Scaling) -> Array:
+        """Step 1. Returns each row's weight once the z are gone.
+
+        Each term is left with the rank-one part stiffness·(along_rows·ρ + along_level·e)².
+        """
+        s, form, weights = self.structure, self.program.form, scaling.weights
+        count, heads = len(s.levels), scaling.cones.heads
+        pull, own = weights[s.hinge_rows], weights[s.own_rows]
+        self.hinge_diagonal = pull + own
+        self.following = pull / self.hinge_diagonal
+        """How much of a change in ρ its z follows."""
+        reduced = weights.copy()
+        reduced[s.hinge_rows] = own * self.following
+
+        self.along_hinges = s.hinge_shares.copy()
+        self.along_hinges[s.square_hinges] = scaling.axis[s.own_rows[s.square_hinges]]
+        self.along_rows = np.zeros(form.row_count)
+        self.along_rows[s.hinge_rows] = self.along_hinges * self.following
+        self.along_rows[s.direct_squares] = scaling.axis[s.direct_squares]
+        self.along_level = np.full(count, -1.0)
+        self.along_level[s.squares] = -(scaling.axis[heads] + scaling.axis[heads + 1]) / 2
+
+        compliance = np.full(count, np.inf)
+        compliance[s.means] = 1 / weights[s.mean_rows]
+        compliance[s.squares] = 1 / (2 * scaling.cone_weights)
+        give = self.along_hinges**2 / self.hinge_diagonal
+        self.stiffness = 1 / (compliance + np.bincount(s.term_of_hinge, give, count))
+        return reduced
+
+    def _factorise(self, weights: Array, scaling: Scaling) -> None:
+        """Steps 2 and 3."""
+        s, program, form = self.structure, self.program, self.program.form
+        count, partnered = len(s.levels), s.partnered
+        # The rank-one parts and the rows with a partner, on the outer variables.
+        self.along_outer = np.zeros((count, s.outer))
+        self.along_outer[np.arange(count), s.levels] = self.along_level
+        on_partner = self.along_rows[partnered] * form.coefficient[partnered]
+        self.along_outer[np.arange(count), s.partners] += np.bincount(
+            s.term_of_row[partnered], on_partner, count
+        )
+        coupling = np.zeros(form.row_count)
+        coupling[partnered] = weights[partnered] * form.coefficient[partnered]
+        diagonal = np.bincount(form.auxiliary[partnered], weights[partnered], s.outer)
+        diagonal = diagonal + program.curvature[program.plan_size :][: s.outer]
+        outer = (s.outer_rows.T * weights[form.outer_rows]) @ s.outer_rows
+        outer.flat[:: s.outer + 1] += diagonal
+
+        by_slot = program.by_slot(weights * program.factors**2)
+        self.factors, self.couplings, self.along_plans = [], [], []
+        for block, slots, border in zip(program.blocks, program.slot_runs, s.borders, strict=True):
+            terms, rows = border.terms, border.rows
+            shape = (terms.stop - terms.start, border.columns)
+            tables = [
+                np.bincount(border.cells, values[rows] * form.factor[rows], shape[0] * shape[1])
+                for values in (self.along_rows, coupling)
+            ]
+            on_plan = np.concatenate(tables).reshape(-1, shape[1]) @ block.dense[: shape[1]]
+            along_plan, partner_plan = on_plan[: shape[0]], on_plan[shape[0] :]
+            along_outer = self.along_outer[terms, border.outer]
+            stiff = along_plan.T * self.stiffness[terms]
+
+            gram = block.gram(by_slot[slots])
+            gram += stiff @ along_plan
+            cross = stiff @ along_outer
+            cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
+            factor = _cholesky(gram)
+            cross = blas.dtrsm(1.0, factor, cross, lower=True)
+            outer[border.outer, border.outer] += (
+                along_outer.T * self.stiffness[terms]
+            ) @ along_outer - cross.T @ cross
+            self.factors.append(factor)
+            self.couplings.append(cross)
+            self.along_plans.append(along_plan)
+        self.outer_factor = _cholesky(outer)
+
+    def solve(self, residual: Array, per_row: Array) -> tuple[Array, Array]:
+        """The Δv with AᵀW⁻²A·Δv = residual + Aᵀ·per_row, and A·Δv."""
+        s, program = self.structure, self.program
+        size, count = program.plan_size, len(s.levels)
+        on_auxiliaries = residual[size:] + program.on_auxiliaries(per_row)
+        on_outer, on_hinges = on_auxiliaries[: s.outer], on_auxiliaries[s.outer :]
+        hinges = on_hinges / self.hinge_diagonal
+        strain = self.stiffness * np.bincount(s.term_of_hinge, self.along_hinges * hinges, count)
+        per_row = per_row.copy()
+        per_row[s.hinge_rows] += self.following * on_hinges
+        on_plans = residual[:size] + program.gathered(program.by_slot(program.factors * per_row))
+        on_outer = on_outer - strain @ self.along_outer
+
+        parts = list(
+            zip(
+                s.borders,
+                program.plan_runs,
+                self.factors,
+                self.couplings,
+                self.along_plans,
+                strict=True,
+            )
+        )
+        for border, run, factor, coupling, along_plan in parts:
+            on_plan = on_plans[run] - strain[border.terms] @ along_plan
+            on_plans[run] = blas.dtrsv(factor, on_plan, lower=True)
+            on_outer[border.outer] -= on_plans[run] @ coupling
+        outer, _ = lapack.dpotrs(self.outer_factor, on_outer, lower=True)
+        stretch = self.along_outer @ outer
+        for border, run, factor, coupling, along_plan in parts:
+            on_plan = on_plans[run] - coupling @ outer[border.outer]
+            on_plans[run] = blas.dtrsv(factor, on_plan, lower=True, trans=1)
+            stretch[border.terms] += along_plan @ on_plans[run]
+
+        products = program.products(on_plans)
+        strain += self.stiffness * stretch
+        hinges += self.following * s.hinge_factors * products[s.hinge_slots]
+        hinges -= strain[s.term_of_hinge] * self.along_hinges / self.hinge_diagonal
+        step = np.concatenate([on_plans, outer, hinges])
+        return step, program.rows_from(products, step[size:])
+
+
+def _cholesky(matrix: Array) -> Array:
+    """The lower factor, after the smallest relative shift of the diagonal that allows one."""
+    diagonal = np.abs(matrix.diagonal())
+    diagonal[diagonal == 0] = 1.0
+    for shift in _DIAGONAL_SHIFTS:
+        matrix.flat[:: len(matrix) + 1] += shift * diagonal
+        factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=False)
+        if not failure:
+            return factor
+    raise SingularSystemError

@@ -1,0 +1,60 @@
+"""The restricted problem (20), (21): the gap and the shares of a given set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.solve import PRECISION, Bracket, solve
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch, Plan, mean_gap
+from mip_objsel.problem.clock import NEVER, Deadline
+
+# Every ε ≤ 0 means an infinite gap, so a floor below zero loses nothing and keeps the optimum finite.
+_FLOOR = -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A set of objectives, with the bracket on its ε in one batch."""
+
+    objectives: tuple[int, ...]
+    bracket: Bracket
+
+    @property
+    def gap(self) -> float:
+        """The gap that the shares are proven to reach. The true one is no larger."""
+        return mean_gap(self.bracket.lower)
+
+    @property
+    def shares(self) -> Array:
+        """One for each objective of the pool. They are equal where an infinite gap leaves none."""
+        shares = self.bracket.dual.shares.copy()
+        if not shares.sum() > 0:
+            shares[list(self.objectives)] = 1.0
+        return shares / shares.sum()
+
+
+def solve_restricted(
+    batch: Batch,
+    objectives: Sequence[int],
+    *,
+    precision: float = PRECISION,
+    low_enough: float = ZERO_EPSILON,
+    start: Plan | None = None,
+    deadline: Deadline = NEVER,
+    backend: str | None = None,
+) -> Fit:
+    """ε of a set. The solve stops early if a plan shows that ε ≤ `low_enough`."""
+    chosen = tuple(sorted(map(int, objectives)))
+    bracket = solve(
+        batch,
+        Minimax.of(np.array(chosen), _FLOOR),
+        precision=precision,
+        low_enough=max(low_enough, ZERO_EPSILON),
+        start=start,
+        deadline=deadline,
+        backend=backend,
+    )
+    return Fit(chosen, bracket)

@@ -1,0 +1,182 @@
+"""An input's rows as the solvers want them: each distinct row once.
+
+A voxel's row of the dose matrix turns up in the objectives of its structure, in those of the
+structures that overlap it, and in several dose limits. Finding that out once, here, lets the
+interior-point method add up the row's weights and pay for it a single time.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.convex.duality import row_slices, term_slices
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima, row_sizes
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.kinds import KINDS, Aggregate, Term
+
+
+class StoredTerm(NamedTuple):
+    """A term whose matrix is signs·store[rows]. `place` is its part of `Multipliers.terms`."""
+
+    term: Term
+    place: slice
+    rows: Indices
+    signs: Array
+
+
+class StoredRows(NamedTuple):
+    """Constraints factors·store[rows]·x ≤ rhs (or =), scaled to a largest coefficient of 1."""
+
+    rows: Indices
+    factors: Array
+    rhs: Array
+    places: Indices
+    """Where each multiplier goes in `Multipliers.rows`."""
+    sizes: Array
+    """What each row was divided by."""
+
+
+class ThinRows(NamedTuple):
+    """Constraints own·x[column] + shared·Σx ≤ rhs: bounds, and limits against the mean beamlet."""
+
+    columns: Indices
+    own: Array
+    shared: Array
+    rhs: Array
+    places: Indices
+    """Where each multiplier goes in `Multipliers.rows`; −1 for a bound."""
+
+    def matrix(self, width: int) -> Matrix:
+        count = len(self.rhs)
+        own = sparse.csr_array((self.own, (np.arange(count), self.columns)), shape=(count, width))
+        return own + sparse.csr_array(self.shared[:, None]) @ sparse.csr_array(np.ones((1, width)))
+
+
+@dataclass(frozen=True, eq=False)
+class RowStore:
+    matrix: Matrix
+    terms: dict[int, list[StoredTerm]]
+    """By the function's index in `Input.functions`."""
+    inequalities: StoredRows
+    equalities: StoredRows
+    thin: ThinRows
+
+    @cached_property
+    def tightest(self) -> Indices:
+        """For each variable, the inequality that allows it least when the others are zero."""
+        limits = self.inequalities
+        capping = np.flatnonzero(limits.rhs > 0)
+        if not len(capping):
+            return capping
+        scaling = sparse.diags_array(limits.factors[capping] / limits.rhs[capping])
+        loads = (scaling @ self.matrix[limits.rows[capping]]).tocsc()
+        return np.unique(capping[np.ravel(loads.argmax(axis=0))])
+
+
+_stores: WeakKeyDictionary[Input, RowStore] = WeakKeyDictionary()
+
+
+def row_store(given: Input) -> RowStore:
+    if given not in _stores:
+        _stores[given] = _build(given)
+    return _stores[given]
+
+
+def _build(given: Input) -> RowStore:
+    thin = [_bounds(given.lower, -1.0), _bounds(given.upper, 1.0)]
+    general = []
+    for rows, place in zip(given.constraints, row_slices(given), strict=True):
+        places = np.arange(place.start, place.stop)
+        if rows.sense != "==" and (found := _as_thin(rows.matrix, rows.sign, rows.rhs, places)):
+            thin.append(found)
+        else:
+            general.append((rows, places))
+    terms = [(index, _simplified(term, given), place) for index, term, place in term_slices(given)]
+    matrices = [term.matrix for _, term, _ in terms] + [rows.matrix for rows, _ in general]
+    matrix, lookup = _distinct_rows(matrices)
+
+    stored: dict[int, list[StoredTerm]] = {}
+    for index, term, place in terms:
+        stored.setdefault(index, []).append(StoredTerm(term, place, *lookup[id(term.matrix)]))
+    none = StoredRows(*(np.zeros(0, kind) for kind in (int, float, float, int, float)))
+    by_sense = {False: [none], True: [none]}
+    for rows, places in general:
+        indices, signs = lookup[id(rows.matrix)]
+        sizes = row_sizes(rows.matrix)
+        scale = rows.sign / sizes
+        part = StoredRows(indices, scale * signs, scale * rows.rhs, places, sizes)
+        by_sense[rows.sense == "=="].append(part)
+    return RowStore(
+        matrix,
+        stored,
+        StoredRows(*_joined(by_sense[False])),
+        StoredRows(*_joined(by_sense[True])),
+        ThinRows(*_joined(thin)),
+    )
+
+
+def _joined(parts: Iterable[tuple]) -> list[np.ndarray]:
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def _bounds(bound: Array, sign: float) -> ThinRows:
+    columns = np.flatnonzero(np.isfinite(bound))
+    ones = np.ones(len(columns))
+    return ThinRows(columns, sign * ones, 0 * ones, sign * bound[columns], np.full(len(ones), -1))
+
+
+def _as_thin(matrix: Matrix, sign: float, rhs: Array, places: Indices) -> ThinRows | None:
+    """The rows in thin form, if each is constant but for one entry."""
+    count, width = matrix.shape
+    if width < 3 or matrix.nnz < max(1, count * (width - 1)):
+        return None
+    dense = sign * matrix.toarray()
+    shared = np.median(dense[:, :3], axis=1)
+    dense -= shared[:, None]
+    if (np.count_nonzero(dense, axis=1) != 1).any():
+        return None
+    rows, columns = np.nonzero(dense)
+    return ThinRows(columns, dense[rows, columns], shared, sign * rhs, places)
+
+
+def _simplified(term: Term, given: Input) -> Term:
+    """The term without a hinge that never bends, as for a threshold of 0 Gy."""
+    kind = term.kind
+    if kind.hinged and not kind.centred:
+        matrix, level = term.deviation_map()
+        if (row_minima(matrix, *given.box) >= level).all():
+            term = replace(term, kind=replace(kind, hinged=False))
+    if term.kind.aggregate is Aggregate.MEAN and not term.kind.hinged:
+        matrix, level = term.deviation_map()
+        mean_row = sparse.csr_array(matrix.mean(axis=0)[None])
+        return Term(KINDS["linear"], mean_row, level.mean(keepdims=True))
+    return term
+
+
+def _distinct_rows(matrices: list[Matrix]) -> tuple[Matrix, dict[int, tuple[Indices, Array]]]:
+    """The rows that are distinct up to sign, and for each matrix where its rows are among them.
+
+    Rows are told apart by their products with two random vectors. Rows that differ only at rounding
+    level could be merged; that is harmless, as brackets are computed from the input itself.
+    """
+    matrices = list({id(matrix): matrix for matrix in matrices}.values())
+    probes = np.random.default_rng(0).uniform(1, 2, (matrices[0].shape[1], 2))
+    prints = np.concatenate([matrix @ probes for matrix in matrices])
+    signs = np.where(prints[:, 0] < 0, -1.0, 1.0)
+    keys = signs * (prints[:, 0] + 1j * prints[:, 1])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    kept = np.sort(first)
+    indices, signs = np.searchsorted(kept, first[inverse]), signs * signs[first[inverse]]
+
+    parts, lookup, start = [], {}, 0
+    for matrix in matrices:
+        stop = start + matrix.shape[0]
+        parts.append(matrix[kept[(kept >= start) & (kept < stop)] - start])
+        lookup[id(matrix)] = indices[start:stop], signs[start:stop]
+        start = stop
+    return sparse.vstack(parts, format="csr"), lookup
