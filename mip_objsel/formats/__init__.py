@@ -1,0 +1,1 @@
+"""Files in and out, with one reader or writer a module."""
