@@ -1,0 +1,1 @@
+"""Radiotherapy: patients, protocols and phantoms, and the problem that they make."""

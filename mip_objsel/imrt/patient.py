@@ -1,0 +1,165 @@
+"""A patient: a dose matrix, structures and an observed plan."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mip_objsel.imrt.protocol import Protocol
+from mip_objsel.problem.arrays import Array, Indices, as_matrix, as_number, as_vector
+from mip_objsel.problem.errors import InputError, InputWarning, suggest
+
+_FAR_FROM_PRESCRIPTION = 1.25  # a factor; targets around a boost run some 10% hot
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Patient:
+    """One patient, from plain arrays.
+
+    `dose` is voxels by beamlets, dense or sparse, so that dose·plan is the whole course in Gy.
+    `structures` gives each structure's rows of it, counted from 0, or a mask. They may overlap.
+    `types` ("TARGET", "OAR", "IGNORED") and `prescriptions` (Gy) may name any of the structures.
+    `positions` holds each voxel's x, y and z in mm. `protocol` is used where no other is given.
+    `scale` records what the source's matrix was multiplied by to give `dose`, and `scale_reason`
+    says why.
+    """
+
+    name: str
+    dose: Any
+    structures: Mapping[str, Any]
+    plan: Any = None
+    _: KW_ONLY
+    types: Mapping[str, str] = field(default_factory=dict)
+    prescriptions: Mapping[str, float] = field(default_factory=dict)
+    positions: Any = None
+    protocol: Protocol | None = None
+    scale: float = 1.0
+    scale_reason: str = "the dose was given for the whole course"
+
+    def __post_init__(self) -> None:
+        try:
+            self._convert_dose_and_plan()
+            self._convert_structures()
+            self._convert_positions()
+        except InputError as error:
+            raise InputError(f"patient '{self.name}': {error}") from None
+
+    def _convert_dose_and_plan(self) -> None:
+        object.__setattr__(self, "dose", as_matrix(self.dose, "the dose matrix"))
+        object.__setattr__(self, "scale", as_number(self.scale, "scale"))
+        if 0 in self.dose.shape:
+            raise InputError("the dose matrix is empty. Give it voxels and beamlets.")
+        if self.plan is not None:
+            object.__setattr__(self, "plan", self._as_plan(self.plan))
+
+    def _as_plan(self, values: Any) -> Array:
+        plan = as_vector(values, "the plan")
+        if len(plan) != self.beamlets:
+            raise InputError(
+                f"the plan has {len(plan):,} weights, but the dose matrix has {self.beamlets:,} "
+                "beamlets. Give one weight for each."
+            )
+        return plan
+
+    def _convert_structures(self) -> None:
+        if not isinstance(self.structures, Mapping) or not self.structures:
+            raise InputError("it has no structures. Give a mapping from names to rows.")
+        rows = {name: _as_rows(each, name, self.voxels) for name, each in self.structures.items()}
+        for name in (*self.types, *self.prescriptions):
+            if name not in rows:
+                raise InputError(f"it has no structure '{name}'. {suggest(name, rows)}")
+        prescriptions = {
+            name: as_number(dose, f"the prescription of '{name}'")
+            for name, dose in self.prescriptions.items()
+        }
+        object.__setattr__(self, "structures", rows)
+        object.__setattr__(self, "types", dict(self.types))
+        object.__setattr__(self, "prescriptions", prescriptions)
+
+    def _convert_positions(self) -> None:
+        if self.positions is None:
+            return
+        is_array = isinstance(self.positions, np.ndarray)
+        given = self.positions if is_array else np.array(self.positions, dtype=object)
+        if given.shape != (self.voxels, 3):
+            raise InputError(
+                f"positions has shape {given.shape}. Give x, y and z for {self.voxels:,} voxels."
+            )
+        object.__setattr__(self, "positions", as_vector(given.ravel(), "positions").reshape(-1, 3))
+
+    def __repr__(self) -> str:
+        return (
+            f"Patient({self.name!r}: {self.voxels:,} voxels, {self.beamlets:,} beamlets, "
+            f"{len(self.structures)} structures)"
+        )
+
+    @property
+    def voxels(self) -> int:
+        return int(self.dose.shape[0])
+
+    @property
+    def beamlets(self) -> int:
+        return int(self.dose.shape[1])
+
+    def find(self, *names: str) -> str:
+        """The structure that has one of these names, whatever its case, spaces and underscores."""
+        for name in names:
+            if name in self.structures:
+                return name
+            alike = [known for known in self.structures if _folded(known) == _folded(name)]
+            if len(alike) > 1:
+                raise InputError(
+                    f"'{name}' could be the patient's '{alike[0]}' or '{alike[1]}'. "
+                    "Spell it exactly."
+                )
+            if alike:
+                return alike[0]
+        wanted = " or ".join(f"'{name}'" for name in names)
+        raise InputError(
+            f"the patient has no structure {wanted}. {suggest(names[0], self.structures)}"
+        )
+
+    def dose_in(self, structure: str, plan: Any = None) -> Array:
+        """The dose in Gy to each voxel of a structure, from `plan` or else the observed plan."""
+        if plan is None and self.plan is None:
+            raise InputError(f"patient '{self.name}' has no plan. Give one with --plan.")
+        weights = self.plan if plan is None else self._as_plan(plan)
+        return (self.dose @ weights)[self.structures[self.find(structure)]]
+
+    def check_prescriptions(self) -> None:
+        """Warn of each target whose dose is far from its prescription: the scale may be wrong."""
+        for name, prescribed in self.prescriptions.items():
+            if self.plan is None or not len(self.structures[name]):
+                continue
+            mean = self.dose_in(name).mean()
+            if max(mean, prescribed) > _FAR_FROM_PRESCRIPTION * min(mean, prescribed):
+                warnings.warn(
+                    f"patient '{self.name}': the plan gives '{name}' a mean of {mean:.4g} Gy, but "
+                    f"{prescribed:g} Gy is prescribed. The dose was multiplied by {self.scale:g}, "
+                    f"because {self.scale_reason}. Check the plan and --fractions.",
+                    InputWarning,
+                    stacklevel=2,
+                )
+
+
+def _folded(name: str) -> str:
+    return "".join(name.casefold().replace("_", " ").split())
+
+
+def _as_rows(values: Any, name: str, voxels: int) -> Indices:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"a structure is named {name!r}. Give each one a name, as text.")
+    place = f"structure '{name}'"
+    numbers = as_vector(values, place)
+    if np.asarray(values).dtype == bool:
+        numbers = np.flatnonzero(as_vector(numbers, f"{place}: its mask", voxels)).astype(float)
+    if (bad := (numbers < 0) | (numbers >= voxels) | (numbers % 1 != 0)).any():
+        raise InputError(
+            f"{place} holds the row {numbers[bad.argmax()]:.15g}. "
+            f"Give whole numbers from 0 to {voxels - 1:,}."
+        )
+    rows = np.unique(numbers.astype(np.intp))
+    rows.flags.writeable = False
+    return rows
