@@ -76,7 +76,11 @@ def check_format(number: Any, newest: int) -> None:
 
 def _convert(value: Any, key: str, expected: Expected) -> Any:
     try:
+        if expected in (TEXT, TEXTS):
+            msgspec.json.encode(value)  # JSON can escape a lone surrogate, which nothing can print
         return msgspec.convert(value, expected.annotation)
+    except UnicodeEncodeError:
+        raise InputError(f"'{key}' holds half of a character. Correct its \\u escape.") from None
     except msgspec.ValidationError as error:
         indices = [int(index) for index in re.findall(r"\[(\d+)\]", str(error))]
         place = f"'{key}'"

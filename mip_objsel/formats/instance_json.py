@@ -110,7 +110,8 @@ def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _place(role: str, number: int, table: Any) -> str:
     name = table.get("name") if isinstance(table, dict) else None
-    return f"{role} '{name}'" if name and isinstance(name, str) else f"{role} {number}"
+    is_named = name and isinstance(name, str) and name.isprintable()
+    return f"{role} '{name}'" if is_named else f"{role} {number}"
 
 
 def _read_input(fields: Fields, matrices: SharedMatrices) -> Input:

@@ -121,7 +121,7 @@ class _Parser:
         if array_class in _NUMERIC:
             return self._numbers().reshape(shape, order="F")
         if array_class == _CHAR:
-            return self._text()
+            return self._text() if count in (0, *shape) else None
         if array_class == _SPARSE:
             height, _ = shape
             rows, starts = self._numbers(), self._numbers()

@@ -51,7 +51,8 @@ class _Reader:
             return "" if is_text else np.empty((0, 0))
         content = self._array(node)
         if is_text:
-            return content.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+            text = content.astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+            return text if content.size in content.shape else None
         if h5py.check_ref_dtype(node.dtype):
             values = [self.value(self._file[reference], depth + 1) for reference in content.flat]
             return cell_array(values, content.shape[::-1])

@@ -49,8 +49,9 @@ def _plan_variable(path: FilePath) -> Any:
 
 
 def _is_vector(value: Any) -> bool:
-    is_array = isinstance(value, np.ndarray) or sparse.issparse(value)
-    return is_array and value.dtype != object and value.ndim == 2 and min(value.shape) == 1
+    if not (isinstance(value, np.ndarray) or sparse.issparse(value)) or value.dtype == object:
+        return False
+    return value.ndim == 2 and min(value.shape) == 1 < max(value.shape)
 
 
 def _dense(vector: Any) -> np.ndarray:
