@@ -65,7 +65,7 @@ def check_format(number: Any, newest: int) -> None:
     """Call this before looking at other keys, since a newer format may have new ones."""
     if number is None:
         raise InputError(f"'format' is missing. Add it, with the value {newest}.")
-    if type(number) is not int or number < 1:
+    if type(number) not in (int, float) or number < 1 or number % 1:
         raise InputError(f"'format' is {_show(number)}. Give the whole number {newest}.")
     if number > newest:
         raise InputError(

@@ -27,6 +27,7 @@ from mip_objsel.formats.files import (
     MAX_TEXT_BYTES,
     FilePath,
     atomic_write,
+    damaged,
     read_text,
     reading,
 )
@@ -87,9 +88,11 @@ def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_table, parse_constant=refuse_constant)
     except json.JSONDecodeError as error:
+        if not text[error.pos :].strip():
+            raise damaged(f"it ends in line {error.lineno}, inside a list or a table") from None
         raise InputError(
             f"line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}. "
-            "Correct the JSON there."
+            f"Correct the JSON at {text[error.pos : error.pos + 20]!r}, or just before it."
         ) from None
     except RecursionError:
         raise InputError("its lists are nested too deeply. Give an instance in JSON.") from None

@@ -1,7 +1,7 @@
 """MATLAB's MAT files, version 5 and version 7.3, read into the same plain values.
 
 numbers          an ndarray in MATLAB's shape, in whatever type the file stores them
-text             a str
+a line of text   a str
 sparse matrix    a csc_array
 struct           a dict
 cell array       an ndarray of objects; so is an array of structs

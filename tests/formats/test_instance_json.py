@@ -115,6 +115,7 @@ def test_only_large_and_mostly_empty_matrices_are_written_sparse(tmp_path, matri
         ("[3, 2]", '[3, "2"]', "'observed', entry 2 is '2'"),
         ("[3, 2]", "[3, 2, 1]", "is for 2 variables, but the plan has 3"),
         ("[3, 2]", "[3, 2,]", "line 2, column"),
+        ("}}]}]}", "}}]", "cut short .it ends in line 8"),
         ("[3, 2]", "[" * 100_000, "nested too deeply"),
         ("[3, 2]", "9" * 5000, "thousands of digits"),
         ("[0, 1]]", "[0, true]]", "'matrix', row 2, entry 2 is true"),

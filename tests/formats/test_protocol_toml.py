@@ -36,7 +36,8 @@ def test_the_papers_protocol_survives_a_file(tmp_path):
     assert read_protocol(tmp_path / "a.toml") == paper_protocol(min_ratio=0.1)
 
 
-names = st.text(min_size=1).filter(str.strip)
+letters = st.sampled_from("aZ1 ._-#=]\"'\\\n\x7fü😀")
+names = st.lists(letters, min_size=1).map("".join).filter(str.strip)
 doses = st.floats(0, 1e20)
 rules = st.builds(
     StructureRules,
