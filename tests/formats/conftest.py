@@ -20,7 +20,7 @@ def _store(group, name, value):
     elif isinstance(value, str):
         codes = np.frombuffer(value.encode("utf-16-le"), "<u2")
         node, kind = group.create_dataset(name, data=codes[:, None]), "char"
-    elif (array := np.atleast_2d(value)).size == 0:
+    elif (array := np.atleast_2d([] if value is None else value)).size == 0:
         node, kind = group.create_dataset(name, data=np.uint64(array.shape)), "double"
         node.attrs["MATLAB_empty"] = np.uint8(1)
     elif array.dtype == object:
