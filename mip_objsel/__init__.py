@@ -1,0 +1,61 @@
+"""Exact objective selection by inverse optimization.
+
+The names in `__all__` are the public API. Each is imported when it is first used, so `verify` never
+loads a solver and only the formulations load Pyomo.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mip_objsel._version import __version__
+
+if TYPE_CHECKING:
+    from mip_objsel.api import save, verify
+    from mip_objsel.exact.verification import Verification
+    from mip_objsel.formats.checkpoint import Checkpoint
+    from mip_objsel.formats.loading import load, read_patient
+    from mip_objsel.formats.result_json import read_result
+    from mip_objsel.imrt.patient import Patient
+    from mip_objsel.imrt.patient_input import patient_input
+    from mip_objsel.imrt.phantom import generate
+    from mip_objsel.imrt.protocol import Protocol, StructureRules
+    from mip_objsel.problem.constraint import Constraint
+    from mip_objsel.problem.errors import InputError, InputWarning, SolveError
+    from mip_objsel.problem.input import Input
+    from mip_objsel.problem.instance import Instance
+    from mip_objsel.problem.objective import Limit, Objective
+    from mip_objsel.problem.result import Comparison, Result
+    from mip_objsel.selection.compare import compare
+    from mip_objsel.selection.select import fit, select
+
+_MODULES = {
+    "api": ["save", "verify"],
+    "exact.verification": ["Verification"],
+    "formats.checkpoint": ["Checkpoint"],
+    "formats.loading": ["load", "read_patient"],
+    "formats.result_json": ["read_result"],
+    "imrt.patient": ["Patient"],
+    "imrt.patient_input": ["patient_input"],
+    "imrt.phantom": ["generate"],
+    "imrt.protocol": ["Protocol", "StructureRules"],
+    "problem.constraint": ["Constraint"],
+    "problem.errors": ["InputError", "InputWarning", "SolveError"],
+    "problem.input": ["Input"],
+    "problem.instance": ["Instance"],
+    "problem.objective": ["Limit", "Objective"],
+    "problem.result": ["Comparison", "Result"],
+    "selection.compare": ["compare"],
+    "selection.select": ["fit", "select"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["__version__", *sorted(_HOMES)]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

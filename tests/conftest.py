@@ -14,3 +14,13 @@ def data():
     if not folder.is_dir():
         pytest.skip("the reference cases in ../shared/data are not here")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The tests run side by side, and are far too small for threads to help."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.duality import Dual
 from mip_objsel.problem.batch import Plan
+from mip_objsel.problem.certificate import Dual
 from mip_objsel.problem.clock import Deadline
 
 
 class Proposal(NamedTuple):
-    """A plan and multipliers. The estimates only tell the caller when checking is worth its cost."""
+    """A plan and multipliers. The estimates only say when checking them is worth its cost."""
 
     plan: Plan
     dual: Callable[[], Dual]
@@ -21,11 +21,9 @@ class Proposal(NamedTuple):
 
 
 class Backend(Protocol):
-    def __call__(
-        self, form: ConicForm, start: Plan | None, deadline: Deadline
-    ) -> Iterator[Proposal]:
+    def __call__(self, form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
         """Ever better proposals, for as long as the caller asks and there is more to try."""
 
 
-class NoOptimum(Exception):  # noqa: N818
+class NoOptimum(Exception):
     """The back end found the program infeasible or unbounded; the message says which."""

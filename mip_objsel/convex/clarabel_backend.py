@@ -9,7 +9,6 @@ from scipy import sparse
 from mip_objsel.convex.backend import NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
-from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import Deadline
 
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-11}
@@ -31,7 +30,7 @@ _ATTEMPTS: tuple[tuple[float, dict], ...] = (
 )
 
 
-def proposals(form: ConicForm, start: Plan | None, deadline: Deadline) -> Iterator[Proposal]:
+def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
     program = SparseForm(form)
     orthant = len(program.rhs) - form.cone_sizes.sum() - program.equalities
     cones = [clarabel.SecondOrderConeT(int(size)) for size in form.cone_sizes]

@@ -19,11 +19,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mip_objsel.convex.duality import Dual, Multipliers
 from mip_objsel.convex.goals import Epigraph, Goal
 from mip_objsel.convex.rows import StoredTerm, row_store
 from mip_objsel.problem.arrays import Array, Indices, Matrix
 from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.certificate import Dual, Multipliers
 from mip_objsel.problem.kinds import Aggregate
 
 

@@ -13,32 +13,16 @@ import numpy as np
 
 from mip_objsel.problem.arrays import Array, Matrix
 from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.certificate import Dual, Multipliers
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Term
 
 ROUNDING_LEVEL = 1e-8
 """The most that slopes along unbounded variables may add up to, at the size of the plan."""
-
-
-class Multipliers(NamedTuple):
-    """One input's multipliers, each vector in the order of the input's own data."""
-
-    terms: Array
-    limits: Array
-    rows: Array
-
-    @classmethod
-    def zeros(cls, given: Input) -> "Multipliers":
-        term_rows = sum(len(term) for function in given.functions for term in function.terms)
-        rows = sum(map(len, given.constraints))
-        return cls(np.zeros(term_rows), np.zeros(len(given.limits)), np.zeros(rows))
-
-
-class Dual(NamedTuple):
-    """A share for every objective of the pool, and each input's multipliers."""
-
-    shares: Array
-    inputs: Sequence[Multipliers]
+ROUNDING_NOTE = (
+    "Some variables have no finite bound. The selected set's gap rests on taking slopes along them "
+    "that are at rounding level for zero."
+)
 
 
 class Bound(NamedTuple):

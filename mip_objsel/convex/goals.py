@@ -81,7 +81,8 @@ class Minimax:
     def minorant(self, shares: Array) -> tuple[Array, float]:
         shares = np.clip(shares, 0.0, self.prices)
         total = shares.sum()
-        if total < 1 and np.isfinite(self.floor):
+        # A sum just short of 1 is rounding, and is better scaled up than charged to the floor.
+        if total < (1 if self._priced.any() else 0.999) and np.isfinite(self.floor):
             return shares, float((1 - total) * self.floor - shares @ self.allowance)
         if total == 0:
             return shares, -np.inf

@@ -10,7 +10,6 @@ from mip_objsel.convex.backend import NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import Deadline
 
 # A mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
@@ -44,7 +43,7 @@ def linear_program(
     return solver
 
 
-def proposals(form: ConicForm, start: Plan | None, deadline: Deadline) -> Iterator[Proposal]:
+def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
     program = SparseForm(form)
     is_equality = np.arange(len(program.rhs)) >= len(program.rhs) - program.equalities
     rows = np.where(is_equality, program.rhs, -np.inf), program.rhs

@@ -8,10 +8,10 @@ import numpy as np
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.solve import PRECISION, Bracket, solve
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import ZERO_EPSILON, Batch, Plan, mean_gap
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch, mean_gap
 from mip_objsel.problem.clock import NEVER, Deadline
 
-# Every ε ≤ 0 means an infinite gap, so a floor below zero loses nothing and keeps the optimum finite.
+# Every ε ≤ 0 means an infinite gap, so a negative floor loses nothing and keeps the optimum finite.
 _FLOOR = -1.0
 
 
@@ -41,19 +41,16 @@ def solve_restricted(
     objectives: Sequence[int],
     *,
     precision: float = PRECISION,
-    low_enough: float = ZERO_EPSILON,
-    start: Plan | None = None,
     deadline: Deadline = NEVER,
     backend: str | None = None,
 ) -> Fit:
-    """ε of a set. The solve stops early if a plan shows that ε ≤ `low_enough`."""
+    """ε of a set. The solve stops early if a plan shows that the gap is infinite."""
     chosen = tuple(sorted(map(int, objectives)))
     bracket = solve(
         batch,
         Minimax.of(np.array(chosen), _FLOOR),
         precision=precision,
-        low_enough=max(low_enough, ZERO_EPSILON),
-        start=start,
+        low_enough=ZERO_EPSILON,
         deadline=deadline,
         backend=backend,
     )

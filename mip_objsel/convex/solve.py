@@ -1,7 +1,6 @@
 """One convex solve: ask back ends for proposals until our own bracket is narrow enough."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from mip_objsel.convex import clarabel_backend, highs_backend, interior
 from mip_objsel.convex.backend import Backend, NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.duality import Dual, Multipliers, forward_bound
+from mip_objsel.convex.duality import forward_bound
 from mip_objsel.convex.goals import Goal
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
+from mip_objsel.problem.certificate import Dual, Multipliers
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import SolveError
 
@@ -67,27 +67,20 @@ def solve(
     *,
     precision: float = PRECISION,
     low_enough: float = -math.inf,
-    settled: Callable[[float, float], bool] | None = None,
-    start: Plan | None = None,
     deadline: Deadline = NEVER,
     backend: str | None = None,
 ) -> Bracket:
-    """Minimise a goal over the batch's feasible plans.
-
-    The solve ends early once a plan reaches `low_enough`, or `settled(lower, upper)` holds: a
-    search often needs a verdict rather than a value.
-    """
+    """Minimise a goal over the batch's feasible plans, or until a plan reaches `low_enough`."""
 
     def done(lower: float, upper: float) -> bool:
-        decided = upper <= low_enough or (settled is not None and settled(lower, upper))
-        return decided or _narrow(lower, upper, precision)
+        return upper <= low_enough or _narrow(lower, upper, precision)
 
     deadline.check()
     form = ConicForm(batch, goal)
-    best, verdict = _from_floors(batch, goal), ""
+    best, verdict = from_floors(batch, goal), ""
     for name in [backend] if backend else suitable_backends(form):
         try:
-            for proposal in BACKENDS[name](form, start or batch.observed, deadline):
+            for proposal in BACKENDS[name](form, deadline):
                 if proposal.final or done(proposal.lower_estimate, proposal.upper_estimate):
                     best = _improved(best, batch, goal, proposal, name)
                     if done(best.lower, best.upper):
@@ -100,7 +93,7 @@ def solve(
     raise SolveError(_failure(batch, goal, best, verdict))
 
 
-def _from_floors(batch: Batch, goal: Goal) -> Bracket:
+def from_floors(batch: Batch, goal: Goal) -> Bracket:
     """The bracket with no plan yet, and the bound that the objectives' offsets give for free."""
     shares, multipliers = np.zeros(len(batch.scales)), map(Multipliers.zeros, batch.inputs)
     floors = (batch.floors / batch.scales)[goal.objectives]

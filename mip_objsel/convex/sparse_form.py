@@ -5,9 +5,9 @@ from scipy import sparse
 
 from mip_objsel.convex.backend import Proposal
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.duality import Dual
 from mip_objsel.convex.rows import RowStore, StoredRows
 from mip_objsel.problem.arrays import Array, Matrix, row_sizes
+from mip_objsel.problem.certificate import Dual
 from mip_objsel.problem.input import Input
 
 

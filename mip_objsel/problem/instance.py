@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -49,6 +50,21 @@ class Instance:
         for each in self.inputs:
             digest.update(_digest(each))
         return digest.hexdigest()
+
+
+Inputs: TypeAlias = Instance | Input | Sequence[Input]
+
+
+def as_instance(inputs: Inputs) -> Instance:
+    if isinstance(inputs, Instance):
+        return inputs
+    listed = list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+    if others := [each for each in listed if not isinstance(each, Input)]:
+        raise InputError(
+            f"Expected an Instance or an Input, not {type(others[0]).__name__}. "
+            "Read a file with load()."
+        )
+    return Instance([each for each in listed if isinstance(each, Input)])
 
 
 def _aligned(given: Input, first: Input) -> Input:

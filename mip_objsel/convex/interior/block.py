@@ -63,7 +63,7 @@ class Block:
         gram.flat[:: self.width + 1] += np.bincount(thin.columns, on_thin * thin.own**2, self.width)
         if self._has_shared:
             cross = np.bincount(thin.columns, on_thin * thin.own * thin.shared, self.width)
-            cross += on_thin @ thin.shared**2 / 2
+            cross = cross + on_thin @ thin.shared**2 / 2
             gram += cross
             gram += cross[:, None]
         return gram

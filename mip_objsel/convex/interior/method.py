@@ -1,40 +1,32 @@
-"""Mehrotra's predictor-corrector method, with inequalities admitted as the plan comes near them."""
+"""Mehrotra's predictor-corrector method with Gondzio's correctors, on a weighted central path.
+
+Most dose limits never come near binding, so an inequality joins the program only once an iterate
+approaches it. An infeasible interior-point method can take in new rows at any iteration.
+"""
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mip_objsel.convex.backend import Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.interior.cones import Cones, Scaling
-from mip_objsel.convex.interior.newton import Newton, SingularSystemError, Structure
+from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.program import Program
-from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import Plan
+from mip_objsel.convex.interior.start import starting_point, typical_size
+from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import Deadline
-from mip_objsel.problem.kinds import Aggregate
 
-T = dict(
-    margin=0.03,
-    gap=0.3,
-    near=0.1,
-    agg=0.1,
-    goal=0.1,
-    frac=0.99,
-    block=0,
-    trace=0,
-    lazy=1,
-    tight=1,
-    near0=0.1,
-    gondzio=0,
-    refine=1e-4,
-    blend=0.1,
-    same=0,
-    power=3,
-    push=0.1,
-)
-STATS = []
+_MOST_ITERATIONS = 120
+_CORRECTORS = 2
+_TO_THE_BOUNDARY = 0.99
+# Both are shares of the size of a row's right-hand side.
+_NEAR = 0.08
+_LEAST_SLACK = 0.03
+# Below these the iterates are checked whatever the caller needs, and then given up.
+_SMALL_GAP, _SMALLEST_GAP = 1e-9, 1e-15
 
 
 def supports(form: ConicForm) -> bool:
@@ -42,188 +34,168 @@ def supports(form: ConicForm) -> bool:
 
 
 def suits(form: ConicForm) -> bool:
+    """Whether the matrices are large and full enough for dense algebra to beat a sparse solver."""
     nonzeros = sum(store.matrix.nnz for store in form.stores)
-    entries = sum(np.prod(store.matrix.shape) for store in form.stores)
-    return supports(form) and nonzeros > 8000 and nonzeros > 0.02 * entries
+    cells = sum(max(store.matrix.shape) * store.matrix.shape[1] for store in form.stores)
+    return supports(form) and nonzeros > 4000 and nonzeros > 0.01 * cells
 
 
-class Iterate:
-    def __init__(self, form: ConicForm, start: Plan | None) -> None:
-        self.form = form
-        self.program = program = Program(form)
-        self.structure = Structure(program)
-        self.cones = Cones(form.cone_sizes)
-        if start is None:
-            start = tuple(np.clip(1.0, *each.box) for each in form.batch.inputs)
-        self.units = []
-        plans, margins = [], [np.full(form.row_count, 1e-3 * T["margin"])]
-        for x, given, store in zip(start, form.batch.inputs, form.stores, strict=True):
-            size = np.abs(x).mean() or 1.0
-            room = np.minimum(T["blend"] * size, (given.upper - given.lower) / 4)
-            x = np.clip(x, given.lower + room, given.upper - room)
-            plans.append(x)
-            limits = store.inequalities
-            self.units.append(np.maximum(np.abs(limits.rhs), size))
-            margins.append(T["margin"] * size * np.abs(store.thin.own))
-        self.variables = np.concatenate([*plans, np.zeros(form.auxiliaries)])
-        for member, store in enumerate(form.stores):
-            slack = self._room(member)
-            near = slack < T["near0"] * self.units[member]
-            if T["tight"]:
-                near[store.tightest] = True
-            if not T["lazy"]:
-                near[:] = True
-            program.admit(member, np.flatnonzero(near))
-            margins.append(T["margin"] * self.units[member][near])
-        margins = np.concatenate(margins)
-        self.emphasis = np.ones(len(program.rhs))
-        deviations = program.times(self.variables) - program.rhs
-        aux = self.variables[program.plan_size :]
-        total = 0
-        for placed in form.terms:
-            rho, kind = deviations[placed.deviations], placed.stored.term.kind
-            m = len(rho)
-            if kind.centred:
-                aux[placed.centre] = rho.mean()
-                rho = rho - rho.mean()
-            if kind.hinged:
-                typical = m**-0.5 if kind.squared else 1.0
-                width = T["push"] * typical / (len(plans) ** (0.5 if kind.squared else 1))
-                rho = (rho + np.sqrt(rho**2 + width**2)) / 2
-                aux[placed.hinges] = rho
-            value = (
-                rho @ rho
-                if kind.squared
-                else rho.mean()
-                if kind.aggregate is Aggregate.MEAN
-                else rho.max()
-            )
-            aux[placed.level] = value + T["margin"] / len(plans)
-            self.emphasis[placed.aggregate] = max(1, T["agg"] * m)
-        ratios = (form.auxiliary_matrix @ aux - form.rhs)[form.goal_rows] + form.epigraph.allowance
-        levels = form.goal.levels(ratios) + T["margin"]
-        aux[: len(levels)] = levels
-        self.emphasis[form.outer_rows] = max(1, T["goal"] * len(program.rhs) / len(ratios))
-        self.slacks = program.rhs - program.times(self.variables)
-        cut = self.cones.length
-        margins[form.outer_rows] = T["margin"]
-        self.slacks[cut:] = np.maximum(self.slacks[cut:], margins[cut:])
-        self.degree = self.emphasis[self.cones.heads].sum() + self.emphasis[cut:].sum()
-        self.multipliers = T["gap"] / self.degree * self.emphasis * self.cones.inverse(self.slacks)
-
-    def _room(self, member: int) -> Array:
-        store = self.form.stores[member]
-        limits = store.inequalities
-        products = store.matrix @ self.variables[self.program.plan_runs[member]]
-        return limits.rhs - limits.factors * products[limits.rows]
-
-    def admit(self) -> int:
-        mu = self.slacks @ self.multipliers / self.degree
-        broken = 0
-        for member, row_of in enumerate(self.program.row_of):
-            if (row_of >= 0).all():
-                continue
-            room = self._room(member) / self.units[member]
-            near = (row_of < 0) & (room < T["near"])
-            if near.any():
-                broken += (room[near] < 0).sum()
-                self.program.admit(member, np.flatnonzero(near))
-                slacks = np.maximum(np.abs(room[near]), T["margin"]) * self.units[member][near]
-                self.slacks = np.r_[self.slacks, slacks]
-                self.multipliers = np.r_[self.multipliers, mu / slacks]
-                self.emphasis = np.r_[self.emphasis, np.ones(len(slacks))]
-                self.degree += len(slacks)
-        return broken
-
-    def step(self) -> tuple[float, float]:
-        program, cones, s, y = self.program, self.cones, self.slacks, self.multipliers
-        primal, dual = self.primal, self.dual
-        scaling = Scaling(cones, s, y)
-        newton = Newton(self.structure, scaling)
-        weighted = scaling.weigh(primal)
-
-        def direction(target, refine=False):
-            dv, rows = newton.solve(-dual, -(target + weighted))
-            dy = target + scaling.weigh(primal + rows)
-            if refine:
-                left = dual + program.transposed_times(dy) + program.curvature * dv
-                more, more_rows = newton.solve(-left, 0 * dy)
-                dv, rows, dy = dv + more, rows + more_rows, dy + scaling.weigh(more_rows)
-            return dv, -primal - rows, dy
-
-        dv, ds, dy = direction(-y)
-        ap, ad = min(1, cones.longest_step(s, ds)), min(1, cones.longest_step(y, dy))
-        gap = s @ y
-        sigma = min(1, ((s + ap * ds) @ (y + ad * dy) / gap)) ** T["power"]
-        mu = sigma * gap / self.degree
-        target = mu * self.emphasis * cones.inverse(s) - y - scaling.second_order(ds, dy)
-        dv, ds, dy = direction(target, gap < T["refine"])
-        ap, ad = cones.longest_step(s, ds), cones.longest_step(y, dy)
-        cut = cones.length
-        for _ in range(T["gondzio"]):
-            if min(ap, ad) > 0.9:
-                break
-            tp, td = min(1, 1.3 * ap + 0.2), min(1, 1.3 * ad + 0.2)
-            v = (s[cut:] + tp * ds[cut:]) * (y[cut:] + td * dy[cut:])
-            m = mu * self.emphasis[cut:]
-            fix = np.maximum(np.clip(v, 0.1 * m, 10 * m) - v, -10 * m)
-            t2 = target.copy()
-            t2[cut:] += fix / s[cut:]
-            dv2, ds2, dy2 = direction(t2, gap < T["refine"])
-            ap2, ad2 = cones.longest_step(s, ds2), cones.longest_step(y, dy2)
-            if min(1, ap2) + min(1, ad2) < 1.01 * (min(1, ap) + min(1, ad)):
-                break
-            dv, ds, dy, ap, ad, target = dv2, ds2, dy2, ap2, ad2, t2
-        ap, ad = min(1, T["frac"] * ap), min(1, T["frac"] * ad)
-        if program.curvature.any() or T["same"]:
-            ap = ad = min(ap, ad)
-        self.variables = self.variables + ap * dv
-        self.slacks, self.multipliers = s + ap * ds, y + ad * dy
-        return ap, ad
-
-    def measure(self):
-        program = self.program
-        self.primal = program.times(self.variables) + self.slacks - program.rhs
-        self.dual = (
-            program.cost
-            + program.curvature * self.variables
-            + program.transposed_times(self.multipliers)
-        )
-
-
-def proposals(form: ConicForm, start: Plan | None, deadline: Deadline) -> Iterator[Proposal]:
-    it = Iterate(form, start)
-    program = it.program
-    it.measure()
-    STATS.append([0, 0])
-    for k in range(100):
+def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
+    iterate = _Iterate(Program(form))
+    for iteration in range(1, _MOST_ITERATIONS + 1):
         try:
             with np.errstate(all="raise", under="ignore"):
-                ap, ad = it.step()
-        except (SingularSystemError, FloatingPointError):
+                iterate.advance()
+        except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
+            yield iterate.proposal(final=True)
             return
-        broken = it.admit()
-        it.measure()
-        STATS[-1] = [k + 1, sum(len(b.dense) for b in program.blocks)]
-        value = program.cost @ it.variables + program.curvature @ it.variables**2 / 2
-        gap = it.slacks @ it.multipliers
-        infeas = (np.abs(it.primal) / np.maximum(1, np.abs(program.rhs)))[form.row_count :].max(
-            initial=0
-        )
-        if T["trace"]:
-            print(
-                k,
-                f"{value:.7f} gap {gap:.1e} p {infeas:.1e} d {np.abs(it.dual).max():.1e} {ap:.2f} {ad:.2f}",
-                STATS[-1],
-                broken,
-            )
-        upper = value if infeas < 1e-7 else np.inf
-        yield Proposal(
-            program.plan(it.variables),
-            partial(program.dual, it.multipliers),
-            value - gap,
-            upper,
-            gap < 1e-9,
-        )
-        if gap < 1e-13:
+        yield iterate.proposal(final=iterate.gap < _SMALL_GAP or iteration == _MOST_ITERATIONS)
+        if iterate.gap < _SMALLEST_GAP:
             return
+
+
+class _Direction(NamedTuple):
+    variables: Array
+    slacks: Array
+    multipliers: Array
+    primal_length: float
+    dual_length: float
+
+    @property
+    def reach(self) -> float:
+        return min(1.0, self.primal_length) + min(1.0, self.dual_length)
+
+
+class _Iterate:
+    def __init__(self, program: Program) -> None:
+        form = program.form
+        self.program, self.structure, self.cones = (
+            program,
+            Structure(program),
+            Cones(form.cone_sizes),
+        )
+        self.variables, emphasis, self.constraint_emphasis = starting_point(program)
+        sizes = [typical_size(x) for x in program.plan(self.variables)]
+        self.units = [
+            np.maximum(np.abs(store.inequalities.rhs), size)
+            for store, size in zip(form.stores, sizes, strict=True)
+        ]
+        least = [np.zeros(form.row_count)] + [
+            _LEAST_SLACK * size * np.abs(store.thin.own)
+            for store, size in zip(form.stores, sizes, strict=True)
+        ]
+        least[0][form.outer_rows] = _LEAST_SLACK
+        self.slacks = program.rhs - program.times(self.variables)
+        cut = self.cones.length
+        self.slacks[cut:] = np.maximum(self.slacks, np.concatenate(least))[cut:]
+        thin_rows = len(self.slacks) - form.row_count
+        self.emphasis = np.r_[emphasis, np.full(thin_rows, self.constraint_emphasis)]
+        self.emphasis[:cut] = self.cones.spread(self.emphasis[self.cones.heads])
+        self.multipliers = self.emphasis * self.cones.inverse(self.slacks)
+        self._admit([store.tightest for store in form.stores])
+        self._measure()
+
+    @property
+    def _degree(self) -> float:
+        return self.emphasis[self.cones.heads].sum() + self.emphasis[self.cones.length :].sum()
+
+    def _admit(self, regardless: list[Indices] | None = None) -> None:
+        """Take in the inequalities that the plans are near, each on the central path."""
+        program = self.program
+        product = self.constraint_emphasis * (self.slacks @ self.multipliers) / self._degree
+        slacks = []
+        for member, x in enumerate(program.plan(self.variables)):
+            left_out, store = program.row_of[member] < 0, program.form.stores[member]
+            if not left_out.any():
+                continue
+            limits, units = store.inequalities, self.units[member]
+            room = (limits.rhs - limits.factors * (store.matrix @ x)[limits.rows]) / units
+            near = left_out & (room < _NEAR)
+            if regardless:
+                near[regardless[member]] = True
+            if near.any():
+                program.admit(member, np.flatnonzero(near))
+                slacks.append(np.maximum(np.abs(room[near]), _LEAST_SLACK) * units[near])
+        if slacks:
+            new = np.concatenate(slacks)
+            self.slacks = np.concatenate([self.slacks, new])
+            self.multipliers = np.concatenate([self.multipliers, product / new])
+            self.emphasis = np.append(self.emphasis, np.full(len(new), self.constraint_emphasis))
+
+    def _measure(self) -> None:
+        program = self.program
+        self.primal_residual = program.times(self.variables) + self.slacks - program.rhs
+        self.dual_residual = program.cost + program.curvature * self.variables
+        self.dual_residual += program.transposed_times(self.multipliers)
+        self.gap = float(self.slacks @ self.multipliers)
+
+    def advance(self) -> None:
+        cones, slacks, multipliers = self.cones, self.slacks, self.multipliers
+        scaling = Scaling(cones, slacks, multipliers)
+        direction_to = partial(self._direction, Newton(self.structure, scaling), scaling)
+
+        affine = direction_to(-multipliers)
+        predicted = (slacks + min(1.0, affine.primal_length) * affine.slacks) @ (
+            multipliers + min(1.0, affine.dual_length) * affine.multipliers
+        )
+        products = self.emphasis * (min(1.0, predicted / self.gap) ** 3 * self.gap / self._degree)
+        target = products * cones.inverse(slacks) - multipliers
+        target -= scaling.second_order(affine.slacks, affine.multipliers)
+        best = direction_to(target)
+        for _ in range(_CORRECTORS):
+            if min(best.primal_length, best.dual_length) > 0.9:
+                break
+            target = target + self._centring(best, products)
+            corrected = direction_to(target)
+            if corrected.reach < 1.01 * best.reach:
+                break
+            best = corrected
+
+        primal = min(1.0, _TO_THE_BOUNDARY * best.primal_length)
+        dual = min(1.0, _TO_THE_BOUNDARY * best.dual_length)
+        if self.program.curvature.any():
+            primal = dual = min(primal, dual)
+        self.variables = self.variables + primal * best.variables
+        self.slacks = slacks + primal * best.slacks
+        self.multipliers = multipliers + dual * best.multipliers
+        self._admit()
+        self._measure()
+
+    def _direction(self, newton: Newton, scaling: Scaling, target: Array) -> _Direction:
+        """The Newton direction with Δmultipliers + W⁻²·Δslacks = target."""
+        program = self.program
+        pull = target + scaling.weigh(self.primal_residual)
+        variables, rows = newton.solve(-self.dual_residual, -pull)
+        multipliers = pull + scaling.weigh(rows)
+        if self.gap < 100 * _SMALL_GAP:  # the system is ill-conditioned by now, so refine once
+            left = self.dual_residual + program.curvature * variables
+            more, more_rows = newton.solve(-left, -multipliers)
+            variables, rows = variables + more, rows + more_rows
+            multipliers += scaling.weigh(more_rows)
+        slacks = -self.primal_residual - rows
+        primal_length = self.cones.longest_step(self.slacks, slacks)
+        dual_length = self.cones.longest_step(self.multipliers, multipliers)
+        return _Direction(variables, slacks, multipliers, primal_length, dual_length)
+
+    def _centring(self, direction: _Direction, products: Array) -> Array:
+        """Gondzio's correction: bring back the rows that would stray on a longer step."""
+        primal = min(1.0, 1.3 * direction.primal_length + 0.2)
+        dual = min(1.0, 1.3 * direction.dual_length + 0.2)
+        trial = (self.slacks + primal * direction.slacks) * (
+            self.multipliers + dual * direction.multipliers
+        )
+        change = np.maximum(np.clip(trial, products / 10, products * 10) - trial, -10 * products)
+        cut = self.cones.length
+        change[:cut] = 0.0
+        change[cut:] /= self.slacks[cut:]
+        return change
+
+    def proposal(self, final: bool) -> Proposal:
+        program, variables = self.program, self.variables
+        value = float(program.cost @ variables + program.curvature @ variables**2 / 2)
+        # A residual within the row's slack leaves the row met.
+        broken = (self.primal_residual - self.slacks) / np.maximum(1.0, np.abs(program.rhs))
+        feasible = broken[program.form.row_count :].max(initial=0.0) < 1e-7
+        dual = partial(program.dual, self.multipliers)
+        upper = value if feasible else np.inf
+        return Proposal(program.plan(variables), dual, value - self.gap, upper, final)

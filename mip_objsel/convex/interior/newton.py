@@ -21,10 +21,6 @@ from mip_objsel.problem.arrays import Array, Indices
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
-class SingularSystemError(ArithmeticError):
-    pass
-
-
 @dataclass(frozen=True)
 class _Border:
     """How one input's plan meets the outer variables, as index arrays."""
@@ -236,4 +232,4 @@ def _cholesky(matrix: Array) -> Array:
         factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=False)
         if not failure:
             return factor
-    raise SingularSystemError
+    raise ArithmeticError("the Newton system is not positive definite")

@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.duality import Dual
 from mip_objsel.convex.interior.block import Block
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Plan
+from mip_objsel.problem.certificate import Dual
 
 
 class Program:
@@ -57,7 +57,7 @@ class Program:
         self.row_of[member][inequalities] = rows
 
     def by_slot(self, per_row: Array) -> Array:
-        return np.bincount(self.slots, per_row, len(self._products))
+        return np.bincount(self.slots, per_row, len(self._products)).astype(float, copy=False)
 
     def products(self, plans: Array) -> Array:
         """Each slot's row times its input's plan. The array is reused by the next call."""

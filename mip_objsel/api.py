@@ -1,0 +1,46 @@
+"""The verbs that join files to the mathematics."""
+
+from pathlib import Path
+
+from mip_objsel.exact.verification import Verification, verify_certificate
+from mip_objsel.formats.certificate_npz import read_certificate, write_certificate
+from mip_objsel.formats.files import FilePath
+from mip_objsel.formats.instance_json import write_instance
+from mip_objsel.formats.patient_npz import write_patient
+from mip_objsel.formats.protocol_toml import write_protocol
+from mip_objsel.formats.result_json import write_result
+from mip_objsel.imrt.patient import Patient
+from mip_objsel.imrt.protocol import Protocol
+from mip_objsel.problem.certificate import Certificate
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, as_instance
+from mip_objsel.problem.result import Comparison, Result
+
+
+def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Verification:
+    """Check a certificate against the inputs, with no solver. The answer is true if it holds."""
+    if certificate is None:
+        raise InputError("There is no certificate. The methods search and enumerate give one.")
+    if not isinstance(certificate, Certificate):
+        certificate = read_certificate(certificate)
+    return verify_certificate(as_instance(instance), certificate)
+
+
+def save(
+    value: Inputs | Result | Comparison | Certificate | Patient | Protocol, path: FilePath
+) -> None:
+    """Write a value in its own format, atomically. A comparison is CSV if the path says so."""
+    if isinstance(value, Comparison) and Path(path).suffix.lower() == ".csv":
+        from mip_objsel.report.comparison_csv import write_csv
+
+        write_csv(value, path)
+    elif isinstance(value, Result | Comparison):
+        write_result(value, path)
+    elif isinstance(value, Certificate):
+        write_certificate(value, path)
+    elif isinstance(value, Patient):
+        write_patient(value, path)
+    elif isinstance(value, Protocol):
+        write_protocol(value, path)
+    else:
+        write_instance(as_instance(value), path)

@@ -1,0 +1,64 @@
+"""`compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import mip_objsel
+from mip_objsel.cli.console import progress_display
+from mip_objsel.cli.options import CheckpointFile, Effort, Modelling, Restrictions, Size, Tuning
+from mip_objsel.cli.outputs import (
+    CertificateFile,
+    Outputs,
+    check_certifiable,
+    check_targets,
+    finish,
+)
+from mip_objsel.cli.sources import Sources
+from mip_objsel.report.comparison_csv import write_csv
+
+
+def compare(
+    *,
+    size: Size,
+    sources: Sources,
+    truth: Annotated[str, Option(metavar="METHOD", help="The exact method.")] = "search",
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run only these heuristics. Repeatable.")
+    ] = None,
+    objective: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Score a set of your own too. Repeatable.")
+    ] = None,
+    path: Annotated[bool, Option("--path", help="Compare at every size from 1 to N.")] = False,
+    modelling: Modelling,
+    restrictions: Restrictions,
+    effort: Effort,
+    checkpoint: CheckpointFile = None,
+    outputs: Outputs,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
+    certificate: CertificateFile = None,
+    tuning: Tuning,
+) -> None:
+    """Score every heuristic against the exact answer. Each method has the time limit to itself."""
+    check_certifiable(certificate, truth)
+    check_targets([outputs.output, csv, certificate, checkpoint], sources.paths)
+    instance = sources.load()
+    options = modelling.keywords() | restrictions.keywords() | effort.keywords() | tuning.keywords()
+    if method:
+        options["heuristics"] = method
+    with progress_display() as progress:
+        comparison = mip_objsel.compare(
+            instance,
+            size,
+            truth=truth,
+            own={"yours": objective} if objective else None,
+            path=path,
+            checkpoint=mip_objsel.Checkpoint(checkpoint) if checkpoint else None,
+            progress=progress,
+            **options,
+        )
+    outputs.deliver(comparison, certificate)
+    if csv:
+        write_csv(comparison, csv)
+    finish(comparison.truth)

@@ -1,0 +1,45 @@
+"""Answers go to standard output. Progress, warnings and errors go to standard error."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.text import Text
+
+from mip_objsel.problem.result import Progress, format_gap
+from mip_objsel.report.tables import printable
+from mip_objsel.report.terminal import say
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+output, messages = Console(), Console(stderr=True)
+
+
+def complain(label: str, message: str) -> None:
+    say(messages, f"{label}: {message}", "yellow" if label == "Warning" else "red")
+
+
+def _describe(method: str, step: Progress) -> str:
+    best = "none yet" if math.isinf(step.incumbent) else format_gap(step.incumbent)
+    bound = "" if step.lower_bound is None else f", bound {format_gap(step.lower_bound)}"
+    return f"{method}: incumbent {best}{bound}, {step.convex_solves:,} solves, {step.seconds:.0f} s"
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[str, Progress], None]]:
+    """One live line in a terminal; in a log, a new line now and then."""
+    if messages.is_terminal:
+        with messages.status("solving") as status:
+            yield lambda method, step: status.update(Text(printable(_describe(method, step))))
+        return
+    last = time.monotonic()
+
+    def log(method: str, step: Progress) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            say(messages, _describe(method, step))
+
+    yield log

@@ -1,0 +1,72 @@
+"""The options that say where an answer goes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import mip_objsel
+from mip_objsel.cli.console import complain, output
+from mip_objsel.formats.files import check_writable
+from mip_objsel.formats.result_json import result_json
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.result import Comparison, Result
+from mip_objsel.report.terminal import show_comparison, show_result
+
+CertificateFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Write a certificate (.npz) for `verify`.")
+]
+
+
+def check_targets(targets: Iterable[Path | None], sources: Iterable[Path]) -> None:
+    """Refuse, before any long work, a file that cannot be written or that is needed as it is."""
+    taken = {path.resolve() for path in sources}
+    for path in filter(None, targets):
+        if path.resolve() in taken:
+            raise InputError(
+                f"{path}: this command reads or writes it already. Choose another path."
+            )
+        check_writable(path)
+        taken.add(path.resolve())
+
+
+def check_certifiable(certificate: Path | None, method: str | None, distance: str = "gap") -> None:
+    if certificate and (
+        distance != "gap" or (method or "search").casefold() not in ("search", "enumerate")
+    ):
+        raise InputError(
+            "--certificate needs the plans that search or enumerate collect for the gap. "
+            "Use one of those methods, or leave it out."
+        )
+
+
+@dataclass(frozen=True)
+class Outputs:
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write the result as JSON.")] = None
+    json: Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")] = (
+        False
+    )
+
+    def deliver(self, answer: Result | Comparison, certificate: Path | None = None) -> None:
+        """Print the answer first, so that a file that fails does not lose it."""
+        if self.json:
+            print(result_json(answer))
+        elif isinstance(answer, Comparison):
+            show_comparison(output, answer)
+        else:
+            show_result(output, answer)
+        if self.output:
+            mip_objsel.save(answer, self.output)
+        result = answer.truth if isinstance(answer, Comparison) else answer
+        if certificate and result.certificate:
+            mip_objsel.save(result.certificate, certificate)
+        elif certificate:
+            complain("Warning", f"{certificate} was not written: the run solved no set.")
+
+
+def finish(result: Result) -> None:
+    if result.stop == "interrupted":
+        raise typer.Exit(130)

@@ -1,0 +1,99 @@
+"""`select` and `fit`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import mip_objsel
+from mip_objsel.cli.console import output, progress_display
+from mip_objsel.cli.options import CheckpointFile, Distance, Effort, Modelling, Restrictions, Tuning
+from mip_objsel.cli.outputs import (
+    CertificateFile,
+    Outputs,
+    check_certifiable,
+    check_targets,
+    finish,
+)
+from mip_objsel.cli.sources import Sources
+from mip_objsel.report.tables import big_m_table, rounds_table
+from mip_objsel.report.terminal import show_tables
+
+
+def select(
+    *,
+    size: Annotated[
+        int | None, Option(metavar="N", help="The most objectives that the set may have.")
+    ] = None,
+    sources: Sources,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="search (the default), enumerate, dual, kkt, extensive, greedy, greedy-roi, "
+            "anatomy, regularized, swap, or one of the paper's names.",
+        ),
+    ] = None,
+    modelling: Modelling,
+    distance: Distance = "gap",
+    restrictions: Restrictions,
+    target_gap: Annotated[
+        float | None, Option(metavar="G", help="Find the smallest set that reaches this gap.")
+    ] = None,
+    hold_out: Annotated[
+        list[Path] | None,
+        Option(metavar="INPUT", help="Score the set on this input too. Repeatable."),
+    ] = None,
+    effort: Effort,
+    checkpoint: CheckpointFile = None,
+    outputs: Outputs,
+    certificate: CertificateFile = None,
+    details: Annotated[
+        bool, Option("--details", help="List the constants of kkt, or the rounds of extensive.")
+    ] = False,
+    tuning: Tuning,
+) -> None:
+    """Find the best set of at most N objectives, with its weights."""
+    check_certifiable(certificate, method, distance)
+    check_targets([outputs.output, certificate, checkpoint], [*sources.paths, *(hold_out or [])])
+    instance = sources.load()
+    unseen = replace(sources, inputs=hold_out, plan=None).load() if hold_out else None
+    with progress_display() as progress:
+        result = mip_objsel.select(
+            instance,
+            size,
+            method=method,
+            distance=distance,
+            target_gap=target_gap,
+            hold_out=unseen,
+            checkpoint=mip_objsel.Checkpoint(checkpoint) if checkpoint else None,
+            progress=progress,
+            **modelling.keywords()
+            | restrictions.keywords()
+            | effort.keywords()
+            | tuning.keywords(),
+        )
+    if details and not outputs.json:
+        show_tables(output, [big_m_table(result), rounds_table(result)])
+    outputs.deliver(result, certificate)
+    finish(result)
+
+
+def fit(
+    *,
+    objective: Annotated[
+        list[str], Option(metavar="NAME", help="An objective of the set; * matches. Repeatable.")
+    ],
+    sources: Sources,
+    modelling: Modelling,
+    distance: Distance = "gap",
+    effort: Effort,
+    outputs: Outputs,
+) -> None:
+    """Find the gap and the weights of a given set."""
+    check_targets([outputs.output], sources.paths)
+    options = modelling.keywords() | effort.keywords()
+    result = mip_objsel.fit(sources.load(), objective, distance=distance, **options)
+    outputs.deliver(result)
+    finish(result)

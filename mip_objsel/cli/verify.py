@@ -1,0 +1,39 @@
+"""`verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import mip_objsel
+from mip_objsel.cli.console import messages, output
+from mip_objsel.cli.sources import Sources
+from mip_objsel.formats.records import to_json, to_plain
+from mip_objsel.problem.errors import InputError
+from mip_objsel.report.terminal import say
+
+
+def verify(
+    *,
+    certificate: Annotated[Path, Option(metavar="FILE", help="What `select` wrote.")],
+    sources: Sources,
+    weights: Annotated[
+        str | None, Option(metavar="separate|common", help="Refuse a claim for the other mode.")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print the outcome as JSON.")] = False,
+) -> None:
+    """Check a certificate with matrix products alone. The exit status is 1 if it does not hold."""
+    outcome = mip_objsel.verify(sources.load(), certificate)
+    if outcome and weights not in (None, outcome.claim.weights):
+        raise InputError(
+            f"{certificate}: its claim is for {outcome.claim.weights} weights. Leave out --weights."
+        )
+    if json:
+        print(to_json({"format": 1, "proven": outcome.proven, **to_plain(outcome)}, indent=2))
+    else:
+        say(output if outcome else messages, outcome.message, "bold green" if outcome else "red")
+        for note in outcome.notes:
+            say(output, note)
+    if not outcome:
+        raise typer.Exit(1)

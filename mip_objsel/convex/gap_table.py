@@ -1,0 +1,40 @@
+"""What known plans say about every set at once.
+
+A feasible plan x shows that ε(S) ≤ max over k in S of r_k(x). In gaps: with g = 1 / r(x), the gap
+of S is at least min over k in S of g_k. The best plan of each batch counts, and the batches are
+averaged.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import gaps_of
+from mip_objsel.problem.task import Subset
+
+
+class GapTable:
+    def __init__(self, ratios: Sequence[Array]) -> None:
+        """`ratios` holds a table of plans by objectives for each batch."""
+        # A first plan of zeros says only that no gap is negative, and keeps each batch non-empty.
+        tables = [np.vstack([np.zeros(table.shape[1]), gaps_of(table)]) for table in ratios]
+        self.gaps = np.ascontiguousarray(np.vstack(tables).T)
+        """Objectives by plans."""
+        self.starts = np.cumsum([0] + [len(table) for table in tables[:-1]])
+
+    def by_plan(self, chosen: Sequence[int]) -> Array:
+        """The bound that each plan puts on a set."""
+        return self.gaps[list(chosen)].min(axis=0, initial=np.inf)
+
+    def by_batch(self, by_plan: Array) -> Array:
+        return np.maximum.reduceat(by_plan, self.starts, axis=-1)
+
+    def bound(self, chosen: Subset) -> float:
+        """A lower bound on the gap of this set, and of its subsets."""
+        return float(self.by_batch(self.by_plan(chosen)).mean())
+
+    def bounds_with(self, chosen: Sequence[int], additions: Sequence[int]) -> Array:
+        """The bound of the set with each of the additions in turn."""
+        by_plan = np.minimum(self.gaps[list(additions)], self.by_plan(chosen))
+        return self.by_batch(by_plan).mean(axis=-1)

@@ -1,0 +1,52 @@
+"""The ideal-point problem RPQ (16): how near a plan comes to each objective's own minimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mip_objsel.convex.forward import solve_forward
+from mip_objsel.convex.goals import SquaredDistance
+from mip_objsel.convex.solve import solve
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.problem.task import Subset
+
+_PRECISION = 1e-9  # a distance is a difference of values, and inherits their absolute error
+
+
+class IdealFit(NamedTuple):
+    """A bracket on the q-norm of f(x) − ideal over the set, and the shares of its weights."""
+
+    lower: float
+    upper: float
+    shares: Array
+
+
+def ideal_value(batch: Batch, k: int, deadline: Deadline = NEVER) -> tuple[float, float]:
+    """A bracket on the least f_k."""
+    weights = np.eye(len(batch.scales))[k]
+    bracket = solve_forward(batch, weights, precision=_PRECISION, deadline=deadline)
+    return bracket.lower * batch.scales[k], bracket.upper * batch.scales[k]
+
+
+def solve_ideal_point(
+    batch: Batch, chosen: Subset, ideal: Array, q: int, deadline: Deadline = NEVER
+) -> IdealFit:
+    """`ideal` holds a bracket on each chosen objective's minimum, one a row."""
+    objectives = np.array(chosen)
+    scales, weights = batch.scales[objectives], np.zeros(len(batch.scales))
+    weights[objectives] = 1.0
+    if q == 1:
+        bracket = solve_forward(batch, weights, precision=_PRECISION, deadline=deadline)
+        lower = bracket.lower * scales.sum() - ideal[:, 1].sum()
+    else:
+        goal = SquaredDistance(objectives, ideal[:, 1] / scales, scales / scales.max())
+        bracket = solve(batch, goal, precision=_PRECISION, deadline=deadline)
+        lower = np.sqrt(max(bracket.lower, 0.0)) * scales.max()
+    distances = np.maximum(bracket.ratios[objectives] * scales - ideal[:, 0], 0.0)
+    if q == 2 and distances.any():
+        weights[objectives] = distances  # (17b)
+    shares = weights * batch.scales
+    upper = float(np.linalg.norm(distances, q))
+    return IdealFit(min(max(float(lower), 0.0), upper), upper, shares / shares.sum())

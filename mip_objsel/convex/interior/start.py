@@ -1,0 +1,92 @@
+"""The first iterate, and the weighted central path through it.
+
+On the usual central path every row has the same slack × multiplier. A mean over m voxels then
+holds its own row m times closer to the boundary than its voxels, and the steps are short. We give
+the auxiliaries comfortable slacks and the multipliers that stationarity asks of them, and follow
+the path that keeps those products in proportion. It takes about a third of the iterations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mip_objsel.convex.conic import PlacedTerm
+from mip_objsel.convex.interior.program import Program
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.kinds import Aggregate
+
+# In units of f(x̂). The iteration count changes by a tenth or so when any of these is tripled.
+_LEVEL_SLACK = 0.05
+_HINGE_WIDTH = 1.0
+_SQUARED_HINGE_WIDTH = 0.5
+_CONSTRAINT_GAP = 0.3
+_BOUND_CLEARANCE = 0.2
+
+
+class Start(NamedTuple):
+    variables: Array
+    emphasis: Array
+    """Slack × multiplier for each row of the conic form; a cone's is at its head."""
+    constraint_emphasis: float
+    """The same for each linear constraint on the plans."""
+
+
+def starting_point(program: Program) -> Start:
+    form, inputs = program.form, program.form.batch.inputs
+    plan = form.batch.observed or tuple(np.clip(1.0, *each.box) for each in inputs)
+    inside = [_off_the_bounds(each, x) for each, x in zip(inputs, plan, strict=True)]
+    variables = np.concatenate([*inside, np.zeros(form.auxiliaries)])
+    auxiliaries = variables[program.plan_size :]
+
+    emphasis = np.zeros(form.row_count)
+    deviations = program.times(variables) - program.rhs
+    for placed in form.terms:
+        _lift(placed, deviations[placed.deviations], 1 / len(inputs), auxiliaries, emphasis)
+
+    ratios = (form.auxiliary_matrix @ auxiliaries - form.rhs)[form.goal_rows]
+    levels = form.goal.levels(ratios + form.epigraph.allowance) + _LEVEL_SLACK
+    auxiliaries[: len(levels)] = levels
+    slacks = (form.rhs - form.auxiliary_matrix @ auxiliaries)[form.outer_rows]
+    emphasis[form.outer_rows] = np.clip(slacks, _LEVEL_SLACK, 1.0)
+    emphasis /= len(ratios)  # each objective starts with an equal share
+
+    per_constraint = _CONSTRAINT_GAP / program.plan_size
+    return Start(variables, np.maximum(emphasis, per_constraint / 2), per_constraint)
+
+
+def typical_size(x: Array) -> float:
+    return float(np.abs(x).mean()) or 1.0
+
+
+def _off_the_bounds(given: Input, x: Array) -> Array:
+    clearance = np.minimum(_BOUND_CLEARANCE * typical_size(x), (given.upper - given.lower) / 4)
+    return np.clip(x, given.lower + clearance, given.upper - clearance)
+
+
+def _lift(placed: PlacedTerm, rho: Array, part: float, auxiliaries: Array, emphasis: Array) -> None:
+    """Centre one term's auxiliaries above its deviations ρ, for a share of 1.
+
+    `part` is the share of the summed objective that one input is expected to hold.
+    """
+    kind, count, slack = placed.stored.term.kind, len(rho), part * _LEVEL_SLACK
+    if kind.centred:
+        auxiliaries[placed.centre] = rho.mean()
+        rho = rho - rho.mean()
+    if kind.aggregate is Aggregate.MAX:
+        level = rho.max() + slack
+        emphasis[placed.deviations] = 1 / np.sum(1 / (rho.max() - rho + slack))
+    elif kind.aggregate is Aggregate.MEAN:
+        width = part * _HINGE_WIDTH
+        auxiliaries[placed.hinges] = z = (rho + width + np.hypot(rho, width)) / 2
+        level = z.mean() + slack
+        emphasis[placed.deviations.start : placed.aggregate.start] = width / (2 * count)
+        emphasis[placed.aggregate] = slack
+    else:
+        if kind.hinged:
+            width = _SQUARED_HINGE_WIDTH * np.sqrt(part / count)
+            auxiliaries[placed.hinges] = rho = (rho + np.hypot(rho, width)) / 2
+            emphasis[placed.deviations] = width**2 / 2
+        level = (1 + 1e-6) * (rho @ rho) + slack
+        emphasis[placed.aggregate.start] = 2 * slack
+    auxiliaries[placed.level] = level

@@ -1,0 +1,46 @@
+"""The two solves that a run hands out. Each is a small message: the patient is not in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.restricted import Fit, solve_restricted
+from mip_objsel.convex.solve import solve
+from mip_objsel.problem.batch import Batch, Plan
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.task import Subset
+
+_PUSH_PRECISION = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class FitJob:
+    """Find ε of a set, with the multipliers that prove it."""
+
+    batch: int
+    chosen: Subset
+    precision: float
+    deadline: Deadline
+
+    def __call__(self, batches: Sequence[Batch]) -> Fit:
+        return solve_restricted(
+            batches[self.batch],
+            self.chosen,
+            precision=self.precision,
+            deadline=self.deadline,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PushJob:
+    """Find a plan that rules a set out, and as many other sets with it as it can."""
+
+    batch: int
+    chosen: Subset
+    goal: Minimax
+    deadline: Deadline
+
+    def __call__(self, batches: Sequence[Batch]) -> Plan:
+        return solve(
+            batches[self.batch], self.goal, precision=_PUSH_PRECISION, deadline=self.deadline
+        ).plan

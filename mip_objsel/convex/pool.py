@@ -1,0 +1,101 @@
+"""The feasible plans found so far for one batch, and their mixtures."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.highs_backend import linear_program
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch, Plan
+
+_REWEIGHTINGS = 2
+
+
+class Entry(NamedTuple):
+    plan: Plan
+    parts: Array
+    """Each input's part of each ratio."""
+    mixed: bool
+
+
+class Pool:
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.entries: list[Entry] = []
+        self._ratios = np.zeros((0, len(batch.scales)))
+        if batch.observed is not None:
+            self.add(batch.observed)
+
+    def add(self, plan: Plan, mixed: bool = False) -> None:
+        """Keep a plan that is known to be feasible."""
+        self.entries.append(Entry(plan, self.batch.ratio_parts(plan), mixed))
+
+    def adopt(self, other: "Pool") -> None:
+        held = {entry.parts.tobytes() for entry in self.entries}
+        self.entries += [entry for entry in other.entries if entry.parts.tobytes() not in held]
+
+    @property
+    def ratios(self) -> Array:
+        """Plans by objectives."""
+        if new := self.entries[len(self._ratios) :]:
+            self._ratios = np.vstack([self._ratios, *(entry.parts.sum(axis=0) for entry in new)])
+        return self._ratios
+
+    def stacked(self, rows: Iterable[int]) -> list[Array]:
+        """For each input, its part of these plans, one a row."""
+        plans = [self.entries[row].plan for row in rows]
+        return [
+            np.array([plan[member] for plan in plans]).reshape(len(plans), given.dimension)
+            for member, given in enumerate(self.batch.inputs)
+        ]
+
+    def mixture(self, goal: Minimax, ceiling: float) -> Plan | None:
+        """A mixture of the plans that does well on the goal, if one brings ε below the ceiling.
+
+        By convexity it is feasible, and its ratios are at most the mixture of the plans' ratios,
+        so a small LP finds it. With common weights each input mixes its own plans.
+        """
+        bases = [entry for entry in self.entries if not entry.mixed]
+        if len(bases) < 2:
+            return None
+        parts = np.array([entry.parts[:, goal.objectives] for entry in bases])
+        plans, members, count = parts.shape
+        hard = np.isinf(goal.prices)
+        if parts.min(axis=0).sum(axis=0)[hard].max() >= ceiling:
+            return None
+        loading, allowance, cost, _, floor = goal.epigraph()
+        mixing, levels = plans * members, len(cost)
+        matrix = np.block(
+            [
+                [parts.reshape(mixing, count).T, -loading],
+                [np.tile(np.eye(members), plans), np.zeros((members, levels))],
+            ]
+        )
+        rows = np.r_[np.full(count, -np.inf), np.ones(members)], np.r_[allowance, np.ones(members)]
+        columns = (
+            np.r_[np.zeros(mixing), floor],
+            np.r_[np.full(mixing, np.inf), ceiling, cost[1:] + np.inf],
+        )
+        solver = linear_program(
+            np.r_[np.zeros(mixing), cost], sparse.csc_array(matrix), rows, columns
+        )
+        solver.setOptionValue("presolve", "off")
+        excesses = np.arange(mixing + 1, mixing + levels, dtype=np.int32)
+        for _ in range(_REWEIGHTINGS + 1):
+            solver.run()
+            if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                return None
+            solution = np.array(solver.getSolution().col_value)
+            # Lowering the price of what is far over anyway counts objectives rather than excess.
+            prices = cost[1:] / (1 + solution[excesses] / 0.01)
+            solver.changeColsCost(len(excesses), excesses, prices)
+        weights = np.maximum(solution[:mixing].reshape(plans, members), 0.0)
+        weights /= weights.sum(axis=0)
+        return tuple(
+            np.sum([column[j] * bases[j].plan[member] for j in np.flatnonzero(column)], axis=0)
+            for member, column in enumerate(weights.T)
+        )

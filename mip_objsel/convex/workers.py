@@ -1,0 +1,145 @@
+"""Where solves run: here, in other processes, or on a Dask cluster. All are an `Executor`."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from threadpoolctl import threadpool_limits
+
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.errors import InputError, SolveError
+
+Job: TypeAlias = Callable[[Sequence[Batch]], Any]
+
+_CONNECT_SECONDS = 5
+_resident: Sequence[Batch] = ()
+"""In a worker process, the batches that it was started with."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    count: int
+    batches: Any
+    """What stands for the batches in a task: they are sent once, and not with each."""
+
+    def submit(self, job: Job) -> Future:
+        return self.executor.submit(_perform, job, self.batches)
+
+
+def _perform(job: Job, batches: Sequence[Batch] | None) -> Any:
+    """The job's answer, or its `SolveError`: a set that fails is an outcome, not a crash."""
+    try:
+        return job(_resident if batches is None else batches)
+    except SolveError as error:
+        return error
+
+
+class _Inline(Executor):
+    def submit(self, function: Callable, /, *args: Any, **kwargs: Any) -> Future:
+        future: Future = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def inline(batches: Sequence[Batch]) -> Workers:
+    return Workers(_Inline(), 1, batches)
+
+
+@contextmanager
+def open_workers(batches: Sequence[Batch], count: int, scheduler: str | None) -> Iterator[Workers]:
+    if count < 1:
+        raise InputError(f"--workers is {count}. Give at least 1.")
+    if scheduler is not None and count > 1:
+        raise InputError("--scheduler uses all of the cluster's workers. Leave out --workers.")
+    if scheduler is not None:
+        with _cluster(batches, scheduler) as workers:
+            yield workers
+    elif count > 1:
+        with _processes(batches, count) as workers:
+            yield workers
+    else:
+        yield inline(batches)
+
+
+@contextmanager
+def _processes(batches: Sequence[Batch], count: int) -> Iterator[Workers]:
+    # Unlike the standard library's pool, loky needs no __main__ guard and can kill a busy worker.
+    import loky
+
+    threads = max(1, loky.cpu_count() // count)
+    executor = loky.ProcessPoolExecutor(
+        count, initializer=_move_in, initargs=(batches, threads, os.getpid())
+    )
+    try:
+        yield Workers(executor, count, None)
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _move_in(batches: Sequence[Batch], threads: int, parent: int) -> None:
+    global _resident
+    _resident = batches
+    threadpool_limits(threads)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
+
+    def leave_with_the_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_the_parent, daemon=True).start()
+
+
+@contextmanager
+def _cluster(batches: Sequence[Batch], address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at '{address}'. Start one with "
+            "'dask scheduler' and give the address that it prints, like tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"--scheduler: the cluster at '{address}' has no workers. "
+                f"Start some with: dask worker {address} --nthreads 1"
+            ) from None
+        # The result of a task, unlike scattered data, outlives the workers that hold it.
+        shipped = client.submit(_Shipment(batches).unpack, pure=False)
+        executor = client.get_executor(pure=False)
+        try:
+            yield Workers(executor, sum(client.nthreads().values()), shipped)
+        finally:
+            executor.shutdown(wait=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shipment(Sequence[Batch]):
+    """The batches as one object that Dask does not look into."""
+
+    batches: Sequence[Batch]
+
+    def unpack(self) -> "_Shipment":
+        return self
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.batches[index]
+
+    def __len__(self) -> int:
+        return len(self.batches)

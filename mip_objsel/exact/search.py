@@ -1,0 +1,47 @@
+"""Exact search: rule out sets with plans until only the best are left."""
+
+from collections.abc import Collection
+from contextlib import suppress
+
+from mip_objsel.convex.run import Run
+from mip_objsel.exact.open_sets import OpenSets, descend
+from mip_objsel.problem.errors import SolveError
+from mip_objsel.problem.task import Subset
+
+
+def search(run: Run, *, best: int = 1) -> float:
+    """Solve sets until the `best` best are known. Returns a bound on every unsolved set."""
+    task, walk = run.task, OpenSets(run.task)
+
+    def cutoff(_: Subset = ()) -> float | None:
+        solved = (
+            s for s in run.scores.values() if len(s.chosen) == task.size and task.allows(s.chosen)
+        )
+        gaps = sorted(score.gap for score in solved)
+        # Half the tolerance is left for the brackets and for rounding.
+        return gaps[best - 1] / (1 + task.tolerance / 2) if len(gaps) >= best else None
+
+    def propose(busy: Collection[Subset]) -> Subset | None:
+        limit, table = cutoff(), run.table
+        avoid = {*busy, *run.scores, *run.failures}
+        if limit is None:
+            return next((s for s in task.full_sets() if s not in avoid), None)
+        if (leaf := walk.first(table, limit, run.is_decided, run.deadline)) is None:
+            return None
+        incumbent = run.incumbent
+        starts = [leaf] if incumbent is None else [leaf, task.filled([*incumbent.chosen, *leaf])]
+        found = [descend(table, task, start, avoid) for start in starts]
+        chosen = min((s for s in found if s not in avoid), key=table.bound, default=None)
+        return chosen if chosen is not None and table.bound(chosen) < limit else None
+
+    # All the candidates together bound every set, and their largest shares are a good first guess.
+    _solve_if_possible(run, task.candidates)
+    if cutoff() is None:
+        _solve_if_possible(run, task.filled([*run.ranking(), *task.candidates]))
+    run.settle(propose, cutoff)
+    return cutoff() or 0.0
+
+
+def _solve_if_possible(run: Run, chosen: Subset) -> None:
+    with suppress(SolveError):
+        run.score(chosen)

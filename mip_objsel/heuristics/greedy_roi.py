@@ -1,0 +1,26 @@
+"""GR-Solo: greedy, with one objective from each group in turn."""
+
+from collections.abc import Sequence
+
+from mip_objsel.convex.run import Run
+from mip_objsel.heuristics.choice import with_best_addition
+from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.task import Subset
+
+
+def greedy_roi(run: Run, *, group_order: Sequence[str] = (), prune: bool = True) -> Subset:
+    """It ends at the full size or at the last group. A required objective stands for its group."""
+    task = run.task
+    groups = [objective.group for objective in task.instance.inputs[0].objectives]
+    order = [group_order] if isinstance(group_order, str) else group_order
+    for group in order:
+        if group not in groups:
+            raise InputError(f"--group: there is no group '{group}'. {suggest(group, groups)}")
+    chosen = task.required
+    for group in order or dict.fromkeys(groups):
+        members = [k for k in task.candidates if groups[k] == group]
+        if len(chosen) < task.size and members and not set(members) & set(chosen):
+            chosen = with_best_addition(run, chosen, members, prune)
+    if not chosen:
+        raise InputError("--group: every objective of these groups is excluded. Name another.")
+    return chosen

@@ -1,0 +1,191 @@
+"""What a method answers. Why it stopped is kept apart from what its answer is worth."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from mip_objsel.problem.certificate import Certificate
+
+Stop: TypeAlias = Literal["finished", "time_limit", "interrupted"]
+
+
+def closes(value: float, lower_bound: float | None, tolerance: float) -> bool:
+    """Whether a value is within the relative tolerance of its bound."""
+    return lower_bound is not None and value <= lower_bound * (1 + tolerance)
+
+
+@dataclass(frozen=True)
+class InputFit:
+    """One input's gap, with `weights` in the objectives' own units and `shares` of weights·f(x̂)."""
+
+    name: str
+    gap: float
+    weights: dict[str, float]
+    shares: dict[str, float]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """An input that had no part in the choice: its gap with weights of its own, and with ours."""
+
+    name: str
+    gap: float
+    gap_with_same_weights: float | None = None
+
+
+@dataclass(frozen=True)
+class ScoredSet:
+    selected: tuple[str, ...]
+    gap: float
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best value so far and the bound on it, at one moment or after one round."""
+
+    seconds: float
+    convex_solves: int
+    incumbent: float
+    lower_bound: float | None
+    box_width: float | None = None
+    """For `extensive`: the mean width of the relaxed variables' boxes, as a share of the first."""
+
+
+@dataclass(frozen=True)
+class BigM:
+    """The two constants of one complementarity pair in formulation (4)."""
+
+    input: str
+    row: str
+    slack: float
+    multiplier: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The chosen set. `lower_bound` holds for every allowed set, and is None for a heuristic.
+
+    With a norm or ideal-point distance, `distance` holds the value and the bound refers to it.
+    """
+
+    method: str
+    selected: tuple[str, ...]
+    gap: float
+    lower_bound: float | None
+    proven: bool
+    stop: Stop
+    inputs: tuple[InputFit, ...]
+    convex_solves: int
+    seconds: float
+
+    size: int = 0
+    weight_mode: str = "separate"
+    tolerance: float = 1e-4
+    required: tuple[str, ...] = ()
+    excluded: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What the answer rests on, and whatever else a reader must know about it."""
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+
+    distance_name: str = "gap"
+    distance: float | None = None
+    linearize: int | None = None
+    true_gap: float | None = None
+    """With `linearize`: the set's gap under the objectives as they were given."""
+    big_m: tuple[BigM, ...] = field(default=(), repr=False)
+    ranking: tuple[ScoredSet, ...] = ()
+    held_out: tuple[HeldOut, ...] = ()
+
+    excess: tuple[float, float] | None = None
+    """In a comparison: an interval that holds this gap's relative excess over the optimum."""
+    overlap: int | None = None
+    error: str | None = None
+    certificate: Certificate | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def value(self) -> float:
+        """What was minimised, and what `lower_bound` bounds."""
+        return self.gap if self.distance is None else self.distance
+
+    @property
+    def verdict(self) -> str:
+        """One sentence on what the answer is worth."""
+        measure = "gap" if self.distance is None else f"{self.distance_name} distance"
+        stopped = {
+            "finished": "",
+            "time_limit": " at the time limit",
+            "interrupted": " when interrupted",
+        }
+        how_many = "exactly" if self.distance_name.startswith("ideal") else "at most"
+        sets = f"set of {how_many} {self.size}"
+        if self.required or self.excluded:
+            sets = f"allowed {sets}"
+        if self.error:
+            return f"The method failed: {self.error}"
+        if self.proven:
+            scope = " for the linearized instance" if self.linearize else ""
+            return (
+                f"Proven optimal{scope}: no {sets} has a {measure} below "
+                f"{format_gap(self.lower_bound)}."
+            )
+        if self.lower_bound is not None:
+            return (
+                f"Not proven{stopped[self.stop]}: the best {sets} has a {measure} between "
+                f"{format_gap(self.lower_bound)} and {format_gap(self.value)}."
+            )
+        if self.method == "fit":
+            return "These are the best weights for the given set; other sets were not tried."
+        return f"Not proven{stopped[self.stop]}: no bound stands behind this choice."
+
+    @property
+    def meaning(self) -> str:
+        """One sentence on what the gap says about the observed plan."""
+        several = len(self.inputs) > 1
+        plan = "each observed plan" if several else "the observed plan"
+        if math.isinf(self.gap):
+            return (
+                f"No weighting of these objectives is known to explain {plan}: the gap is infinite."
+            )
+        if self.gap < 1 - self.tolerance:
+            return (
+                f"A gap of {self.gap:.4f}, below 1, means that the observed dose is out of reach: "
+                "no plan within the limits does as well on all these objectives."
+            )
+        if self.gap <= 1 + self.tolerance:
+            return f"A gap of 1 means that {plan} is optimal under these weights."
+        scores = "the observed plans score, on average," if several else "the observed plan scores"
+        return (
+            f"A gap of {self.gap:.4f} means that {scores} {100 * (self.gap - 1):.3g}% "
+            "worse than the best possible plan under these weights."
+        )
+
+    def __str__(self) -> str:
+        chosen = f"{self.method}: {', '.join(self.selected)}; gap {format_gap(self.gap)}"
+        return "\n".join([chosen, self.verdict, self.meaning, *self.notes])
+
+
+@dataclass(frozen=True)
+class PathPoint:
+    """The exact answer at one size, and each heuristic's gap there."""
+
+    size: int
+    selected: tuple[str, ...]
+    gap: float
+    lower_bound: float | None
+    proven: bool
+    heuristics: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    truth: Result
+    heuristics: tuple[Result, ...]
+    path: tuple[PathPoint, ...] = ()
+    pool_gap: float | None = None
+    """With a path: the gap of all the candidates together, which no set can beat."""
+
+
+def format_gap(value: float | None) -> str:
+    if value is None:
+        return "none"
+    return "infinity" if math.isinf(value) else f"{value:.6f}" if value < 1e4 else f"{value:.6g}"

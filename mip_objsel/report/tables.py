@@ -1,0 +1,222 @@
+"""The tables of a result, as plain text cells that a terminal or a page can lay out."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mip_objsel.imrt.patient import Patient
+from mip_objsel.imrt.statistics import dose_statistics
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.paper import paper_name
+from mip_objsel.problem.result import Comparison, Result, format_gap
+
+_UNUSED_SHARE = 1e-5
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+    """The other columns hold numbers."""
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot drive a terminal."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def percent(share: float) -> str:
+    return "infinite" if math.isinf(share) else f"{100 * share:.2f}%"
+
+
+def result_tables(result: Result) -> list[Table]:
+    """The objectives, and whichever other tables the result has something for."""
+    tables = [objectives_table(result)]
+    if len(result.inputs) > 1:
+        tables.append(inputs_table(result))
+    if result.held_out:
+        tables.append(held_out_table(result))
+    if result.ranking:
+        tables += ranking_tables(result)
+    return tables
+
+
+def objectives_table(result: Result) -> Table:
+    if result.weight_mode == "separate" and len(result.inputs) > 1:
+        shares = [[each.shares[name] for each in result.inputs] for name in result.selected]
+        rows = [
+            [name, percent(sum(part) / len(part)), percent(min(part)), percent(max(part))]
+            for name, part in zip(result.selected, shares, strict=True)
+        ]
+        return Table("Selected objectives", ["objective", "mean share", "least", "most"], rows)
+    fit = result.inputs[0]
+    rows = [
+        [name, f"{fit.weights[name]:.4g}", percent(fit.shares[name])]
+        if fit.shares[name] >= _UNUSED_SHARE
+        else [name, "0", "not needed"]
+        for name in result.selected
+    ]
+    return Table("Selected objectives", ["objective", "weight", "share"], rows)
+
+
+def inputs_table(result: Result) -> Table:
+    if result.weight_mode == "common":
+        rows = [[each.name, format_gap(each.gap)] for each in result.inputs]
+        return Table("Each input under the common weights", ["input", "gap"], rows)
+    rows = [
+        [
+            each.name,
+            format_gap(each.gap),
+            ", ".join(f"{w:.3g}" for w in _rounded(each.weights, each.shares)),
+        ]
+        for each in result.inputs
+    ]
+    return Table(
+        "Each input with its own weights",
+        ["input", "gap", "weights, in the order above"],
+        rows,
+        (0, 2),
+    )
+
+
+def _rounded(weights: dict[str, float], shares: dict[str, float]) -> list[float]:
+    return [weight if shares[name] >= _UNUSED_SHARE else 0.0 for name, weight in weights.items()]
+
+
+def held_out_table(result: Result) -> Table:
+    header = ["input", "gap, own weights", "gap, same weights"]
+    rows = [
+        [e.name, format_gap(e.gap), format_gap(e.gap_with_same_weights)] for e in result.held_out
+    ]
+    width = 2 if result.held_out[0].gap_with_same_weights is None else 3
+    return Table("Inputs that were held out", header[:width], [row[:width] for row in rows])
+
+
+def ranking_tables(result: Result) -> list[Table]:
+    sets, count = result.ranking, len(result.ranking)
+    names = dict.fromkeys(name for each in sets for name in each.selected)
+    uses = {name: sum(name in each.selected for each in sets) for name in names}
+    ranks = [
+        [str(rank), format_gap(each.gap), ", ".join(each.selected)]
+        for rank, each in enumerate(sets, 1)
+    ]
+    roles = [
+        [name, f"{used} of {count}", "essential" if used == count else "interchangeable"]
+        for name, used in sorted(uses.items(), key=lambda item: -item[1])
+    ]
+    return [
+        Table(f"The best {count} sets", ["rank", "gap", "set"], ranks, (2,)),
+        Table("Objectives in these sets", ["objective", "in", "among them it is"], roles, (0, 2)),
+    ]
+
+
+def big_m_table(result: Result) -> Table:
+    rows = [[m.input, m.row, f"{m.slack:.6g}", f"{m.multiplier:.6g}"] for m in result.big_m]
+    return Table("Big-M constants", ["input", "row", "slack", "multiplier"], rows, (0, 1))
+
+
+def rounds_table(result: Result) -> Table:
+    rows = [
+        [
+            str(number),
+            format_gap(step.incumbent),
+            format_gap(step.lower_bound),
+            percent(step.box_width),
+        ]
+        for number, step in enumerate(result.history, 1)
+        if step.box_width is not None
+    ]
+    return Table("Rounds", ["round", "incumbent", "bound", "box width"], rows, ())
+
+
+def method_label(row: Result, inputs: int) -> str:
+    name = paper_name(row.method, inputs)
+    return f"{row.method} ({name})" if name else row.method
+
+
+def comparison_tables(comparison: Comparison) -> list[Table]:
+    truth = comparison.truth
+    inputs = len(truth.inputs)
+    figures, sets = [], []
+    for row in (truth, *comparison.heuristics):
+        label = method_label(row, inputs)
+        cost = [str(row.convex_solves), f"{row.seconds:.1f}"]
+        if row.error is not None:
+            figures.append([label, "failed", "", "", *cost])
+            sets.append([label, f"failed: {row.error}"])
+            continue
+        overlap = "" if row.overlap is None else f"{row.overlap}/{len(truth.selected)}"
+        figures.append([label, format_gap(row.gap), _excess(row), overlap, *cost])
+        stopped = "" if row.stop == "finished" else " (stopped early)"
+        sets.append([label, ", ".join(row.selected) + stopped])
+    tables = [
+        Table("Heuristics", ["method", "gap", "excess", "overlap", "solves", "seconds"], figures),
+        Table("Their sets", ["method", "set"], sets, (0, 1)),
+    ]
+    return [*tables, path_table(comparison)] if comparison.path else tables
+
+
+def _excess(row: Result) -> str:
+    if row.excess is None:
+        return "optimal" if row.proven else "best known"
+    low, high = map(percent, row.excess)
+    return low if low == high else f"{low} to {high}"
+
+
+def path_table(comparison: Comparison) -> Table:
+    methods = list(dict.fromkeys(name for point in comparison.path for name in point.heuristics))
+
+    def short(gap: float | None) -> str:
+        return "" if gap is None else f"{gap:.4f}" if gap < 1e3 else format_gap(gap)
+
+    rows = [
+        [str(point.size), short(point.gap) + ("" if point.proven else " (not proven)")]
+        + [short(point.heuristics.get(name)) for name in methods]
+        for point in comparison.path
+    ]
+    rows.append(["all", short(comparison.pool_gap)] + [""] * len(methods))
+    return Table("Gap by size", ["size", "best", *methods], rows, ())
+
+
+def comparison_notes(comparison: Comparison) -> list[str]:
+    return [f"{row.method}: {note}" for row in comparison.heuristics for note in row.notes]
+
+
+def structures_table(patient: Patient) -> Table:
+    rows = []
+    for name, voxels in patient.structures.items():
+        doses = ["", "", "", ""]
+        if len(voxels) and patient.plan is not None:
+            doses = [f"{dose:.3f}" for dose in dose_statistics(patient.dose_in(name))[1:]]
+        rows.append([name, patient.types.get(name, ""), f"{len(voxels):,}", *doses])
+    header = ["structure", "type", "voxels", "min Gy", "D95 Gy", "mean Gy", "max Gy"]
+    return Table("Structures", header, rows, (0, 1))
+
+
+def pool_table(given: Input) -> Table:
+    rows = [
+        [objective.name, objective.kind, f"{value:.6g}"]
+        for objective, value in zip(given.objectives, given.observed_values, strict=True)
+    ]
+    return Table("Candidate objectives", ["objective", "kind", "observed value"], rows, (0, 1))
+
+
+def limits_table(given: Input) -> Table:
+    """Each constraint with the observed plan's least slack, negative where it is broken."""
+    plan = given.observed
+    rows = [
+        [c.name, f"{len(c):,}", "" if plan is None else f"{0.0 - c.violations(plan).max():.4g}"]
+        for c in filter(len, given.constraints)
+    ]
+    rows += [
+        [
+            f.objective.name,
+            "1",
+            "" if plan is None else f"{f.at_most - f.objective.value(plan):.4g}",
+        ]
+        for f in given.limits
+    ]
+    return Table("Limits", ["limit", "rows", "least slack"], rows)

@@ -1,0 +1,82 @@
+"""From a method's outcome to a result, in the user's names and units."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mip_objsel.convex.duality import ROUNDING_NOTE
+from mip_objsel.convex.outcome import Outcome
+from mip_objsel.convex.restricted import Fit
+from mip_objsel.convex.run import Run
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch, mean_gap
+from mip_objsel.problem.result import InputFit, Progress, Result, ScoredSet, closes
+
+
+def build_result(
+    run: Run,
+    outcome: Outcome,
+    method: str,
+    distance: str = "gap",
+    history: Sequence[Progress] = (),
+) -> Result:
+    task, score = run.task, outcome.score
+    shares = outcome.shares or [fit.shares for fit in score.fits]
+    parts = zip(task.batches, score.fits, shares, strict=True)
+    value = score.gap if outcome.distance is None else outcome.distance
+    notes = [*run.notes, *[ROUNDING_NOTE] * any(f.bracket.rests_on_rounding for f in score.fits)]
+    last = Progress(run.seconds, run.solves, value, outcome.lower_bound)
+    return Result(
+        method=method,
+        selected=task.names(score.chosen),
+        gap=score.gap,
+        lower_bound=outcome.lower_bound,
+        proven=closes(value - outcome.resolution, outcome.lower_bound, task.tolerance),
+        stop=outcome.stop,
+        inputs=tuple(each for part in parts for each in _input_fits(*part)),
+        convex_solves=run.solves,
+        seconds=run.seconds,
+        size=task.size,
+        weight_mode=task.weights,
+        tolerance=task.tolerance,
+        required=task.names(task.required),
+        excluded=task.names(task.excluded),
+        notes=tuple(dict.fromkeys(notes)),
+        history=tuple(outcome.history or [*history, last]),
+        distance_name=distance,
+        distance=outcome.distance,
+        big_m=tuple(outcome.big_m),
+        certificate=outcome.certificate,
+    )
+
+
+def _input_fits(batch: Batch, fit: Fit, shares: Array) -> Iterator[InputFit]:
+    chosen = list(fit.objectives)
+    names = [batch.inputs[0].objectives[k].name for k in chosen]
+    weights = (shares / batch.scales)[chosen]
+    weights /= weights.sum()
+    for member, given in enumerate(batch.inputs):
+        gap = fit.gap
+        if len(batch.inputs) > 1 and fit.bracket.plan:
+            # The batch's best plan is, input by input, the best plan for the common weights.
+            best = given.values(fit.bracket.plan[member])[chosen]
+            gap = mean_gap(weights @ best / (weights @ given.observed_values[chosen]))
+        yield InputFit(
+            given.name,
+            gap,
+            dict(zip(names, weights.tolist(), strict=True)),
+            dict(zip(names, np.asarray(shares)[chosen].tolist(), strict=True)),
+        )
+
+
+def with_ranking(result: Result, run: Run, count: int) -> Result:
+    """With the best sets that the run solved, best first."""
+    task = run.task
+    full = [s for s in run.scores.values() if len(s.chosen) == task.size and task.allows(s.chosen)]
+    best = sorted(full, key=lambda score: score.gap)[:count]
+    notes = result.notes
+    if result.stop != "finished":
+        notes += ("The ranking holds the best sets solved so far; others may belong in it.",)
+    ranking = tuple(ScoredSet(task.names(score.chosen), score.gap) for score in best)
+    return replace(result, ranking=ranking, notes=notes)

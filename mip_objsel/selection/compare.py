@@ -1,0 +1,208 @@
+"""`compare`: each heuristic beside the exact answer."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias, Unpack
+
+from mip_objsel.convex.outcome import until_stopped
+from mip_objsel.convex.run import Run
+from mip_objsel.convex.workers import open_workers
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, Instance, as_instance
+from mip_objsel.problem.result import Comparison, PathPoint, Result
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Subset, Task, matching, pose, subset
+from mip_objsel.selection.methods import (
+    HEURISTICS,
+    METHODS,
+    Method,
+    Options,
+    check_options,
+    find_method,
+    scored,
+)
+from mip_objsel.selection.select import answer, time_limited, with_true_gap
+from mip_objsel.selection.watch import Listener, Store, checkpointed
+
+Heuristic: TypeAlias = Callable[[Instance, int], Names]
+"""A user's own: from the instance and the size to the names of the objectives that it picks."""
+
+
+def compare(
+    instance: Inputs,
+    size: int,
+    *,
+    truth: str = "search",
+    heuristics: Sequence[str] = HEURISTICS,
+    own: Mapping[str, Heuristic | Names] | None = None,
+    path: bool = False,
+    weights: str = "separate",
+    linearize: int | None = None,
+    require: Names = (),
+    exclude: Names = (),
+    drop_met: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: Store | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Score the heuristics against the exact method `truth`.
+
+    `own` adds rows, each a function or a set of names. `path` adds every smaller size. Each method
+    has `time_limit` to itself. Each heuristic starts from nothing, so its cost is its own; the
+    truth then starts from the plans and sets that they found.
+    """
+    given = as_instance(instance)
+    posed = given if linearize is None else given.linearized(linearize)
+    time_limited(time_limit)
+    if not (exact := find_method(truth, "gap", posed)).exact:
+        able = ", ".join(name for name, method in METHODS.items() if method.exact)
+        raise InputError(f"--truth is the heuristic '{truth}'. Choose from: {able}.")
+    names = [heuristics] if isinstance(heuristics, str) else heuristics
+    rivals = list(dict.fromkeys(find_method(name, "gap", posed) for name in names))
+    check_options(options, [exact, *rivals])
+    task = pose(
+        posed,
+        size,
+        weights=weights,
+        require=require,
+        exclude=exclude,
+        drop_met=drop_met,
+        tolerance=tolerance,
+    )
+    rivals += [_own_method(task, label, choice) for label, choice in (own or {}).items()]
+
+    with open_workers(task.batches, workers, scheduler) as team:
+        shared = Run(task, workers=team)
+        with checkpointed(shared, checkpoint):
+            contest = _Contest(shared, time_limit, options, progress)
+            rows = contest.heuristic_rows(rivals)
+            best = contest.truth(exact)
+            comparison = Comparison(best, tuple(_judged(row, best) for row in rows))
+            if path and not contest.interrupted:
+                comparison = contest.with_path(comparison, exact, rivals)
+    if linearize is not None:
+        comparison = replace(comparison, truth=with_true_gap(comparison.truth, given, linearize))
+    return comparison
+
+
+class _Contest:
+    def __init__(
+        self,
+        shared: Run,
+        time_limit: float | None,
+        options: Mapping[str, Any],
+        listener: Listener | None,
+    ) -> None:
+        self.shared, self.time_limit = shared, time_limit
+        self.options, self.listener = options, listener
+        self.interrupted = False
+
+    def _answer(self, run: Run, method: Method) -> Result:
+        run.deadline = Deadline.after(0 if self.interrupted else self.time_limit)
+        result = answer(run, method, "gap", self.options, self.listener)
+        self.interrupted |= result.stop == "interrupted"
+        return replace(result, stop="interrupted") if self.interrupted else result
+
+    def _row(self, run: Run, method: Method) -> Result:
+        try:
+            return self._answer(run, method)
+        except Exception as error:  # a user's function can raise anything, and other rows stand
+            cause = str(error) or type(error).__name__
+            return Result(
+                method.name,
+                (),
+                math.inf,
+                None,
+                False,
+                "finished",
+                (),
+                run.solves,
+                run.seconds,
+                error=cause,
+            )
+
+    def heuristic_rows(self, methods: Sequence[Method]) -> list[Result]:
+        rows: dict[str, Result] = {}
+        runs: dict[str, Run] = {}
+        for method in methods:
+            if self.interrupted:
+                break
+            run = runs[method.name] = Run(self.shared.task, workers=self.shared.workers)
+            if method.name == "swap" and (first := rows.get("greedy")) and first.stop == "finished":
+                # Swap begins by doing just what greedy did: it takes over the work and its cost.
+                run.adopt(runs["greedy"])
+                run.restart_clock(first.convex_solves, first.seconds)
+            rows[method.name] = self._row(run, method)
+            self.shared.adopt(run)
+            self.shared.notify()
+        return list(rows.values())
+
+    def truth(self, method: Method) -> Result:
+        self.shared.restart_clock()
+        return self._answer(self.shared, method)
+
+    def with_path(self, comparison: Comparison, exact: Method, rivals: list[Method]) -> Comparison:
+        run, task, best = self.shared, self.shared.task, comparison.truth
+        points = [_point(best, comparison.heuristics)]
+        for size in range(task.size - 1, max(1, len(task.required)) - 1, -1):
+            run.task = task.with_size(size)
+            rows = [self._row(run, method) for method in rivals]
+            smaller = self._answer(run, exact)
+            if self.interrupted:
+                break
+            points.insert(0, _point(smaller, rows))
+        run.task, run.deadline = task, Deadline.after(self.time_limit)
+        if self.interrupted or until_stopped(partial(run.score, task.candidates)) == "interrupted":
+            best = replace(best, stop="interrupted")
+        whole = run.scores.get(task.candidates)
+        return replace(
+            comparison, truth=best, path=tuple(points), pool_gap=whole.gap if whole else None
+        )
+
+
+def _point(truth: Result, rows: Iterable[Result]) -> PathPoint:
+    gaps = {row.method: row.gap for row in rows if row.error is None}
+    return PathPoint(truth.size, truth.selected, truth.gap, truth.lower_bound, truth.proven, gaps)
+
+
+def _judged(row: Result, truth: Result) -> Result:
+    if row.error is not None:
+        return row
+    excess = (_excess(row.gap, truth.gap), _excess(row.gap, truth.lower_bound or 0.0))
+    return replace(row, excess=excess, overlap=len({*row.selected} & {*truth.selected}))
+
+
+def _excess(gap: float, reference: float) -> float:
+    return 0.0 if gap <= reference else gap / reference - 1 if reference > 0 else math.inf
+
+
+def _own_method(task: Task, label: str, choice: Heuristic | Names) -> Method:
+    if label in METHODS:
+        raise InputError(f"'{label}' is the name of one of our methods. Give yours another.")
+    if callable(choice):
+        function = choice
+
+        def choose(run: Run) -> Subset:
+            return _allowed(run.task, function(run.task.instance, run.task.size), label)
+
+        return Method(label, partial(scored, choose))
+    chosen = task.names(_allowed(task, choice, "--objective"))
+    return Method(label, partial(scored, lambda run: _allowed(run.task, chosen, label)))
+
+
+def _allowed(task: Task, names: Names, source: str) -> Subset:
+    chosen = matching(names, task.instance.objective_names, source)
+    if not 1 <= len(chosen) <= task.size:
+        raise InputError(f"{source}: the set has {len(chosen)} objectives. Give 1 to {task.size}.")
+    if wrong := subset({*task.required} - {*chosen} | {*chosen} & {*task.excluded}):
+        raise InputError(
+            f"{source}: the set must hold what is required and nothing that is excluded. "
+            f"Correct it for {', '.join(task.names(wrong))}."
+        )
+    return chosen

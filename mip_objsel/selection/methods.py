@@ -1,0 +1,146 @@
+"""The table of methods."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import Any, TypedDict
+
+from mip_objsel.convex.outcome import Outcome, best_so_far, until_stopped
+from mip_objsel.convex.run import Run, Score
+from mip_objsel.exact.enumeration import enumerate_sets
+from mip_objsel.exact.ideal_search import search_ideal
+from mip_objsel.exact.proof import prove
+from mip_objsel.exact.search import search
+from mip_objsel.heuristics.anatomy import anatomy
+from mip_objsel.heuristics.greedy import greedy
+from mip_objsel.heuristics.greedy_roi import greedy_roi
+from mip_objsel.heuristics.regularized import Penalty, regularized
+from mip_objsel.heuristics.swap import swap
+from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.instance import Instance
+from mip_objsel.problem.paper import PAPER_NAMES
+from mip_objsel.problem.task import Subset
+
+NORMS = ("l1", "linf")
+IDEAL_POINT = {"ideal-l1": 1, "ideal-l2": 2}
+
+
+class Options(TypedDict, total=False):
+    """Parameters that only some methods have. docs/methods.md explains each."""
+
+    best: int
+    prune: bool
+    group_order: Sequence[str]
+    ridge: float
+    dissimilarity: Sequence[float]
+    penalty: Penalty
+    solver: str
+    big_m: float
+    cold_start: bool
+    without: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    run: Callable[..., Outcome]
+    options: tuple[str, ...] = ()
+    distances: tuple[str, ...] = ("gap",)
+    exact: bool = False
+    certifies: bool = False
+    """Its bound comes from plans, so it can write a certificate."""
+
+    def __call__(self, run: Run, distance: str, options: Mapping[str, Any]) -> Outcome:
+        own = {name: value for name, value in options.items() if name in self.options}
+        if distance in IDEAL_POINT:
+            return search_ideal(run, IDEAL_POINT[distance])
+        return self.run(run, **own, **({"distance": distance} if distance in NORMS else {}))
+
+
+def scored(choose: Callable[..., Subset], run: Run, **options: Any) -> Outcome:
+    """Run a heuristic, and score its set by the restricted problem."""
+    scores: list[Score] = []
+    stop = until_stopped(lambda: scores.append(run.score(choose(run, **options))))
+    return Outcome(scores[0] if scores else best_so_far(run), stop)
+
+
+def _proved(method: Callable[..., float], run: Run, **options: Any) -> Outcome:
+    return prove(run, partial(method, run, **options))
+
+
+def _formulation(name: str, run: Run, **options: Any) -> Outcome:
+    # Pyomo takes a second to import, so it waits until a model is wanted.
+    return import_module("mip_objsel.formulations.solving").solve_formulation(name, run, **options)
+
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method("search", partial(_proved, search), ("best",), ("gap", *IDEAL_POINT), True, True),
+        Method(
+            "enumerate", partial(_proved, enumerate_sets), ("best",), exact=True, certifies=True
+        ),
+        Method("dual", partial(_formulation, "dual"), ("solver",), exact=True),
+        Method(
+            "kkt",
+            partial(_formulation, "kkt"),
+            ("solver", "big_m", "cold_start"),
+            ("gap", *NORMS),
+            exact=True,
+        ),
+        Method(
+            "extensive",
+            partial(_formulation, "extensive"),
+            ("solver", "without"),
+            ("gap", *NORMS),
+            exact=True,
+        ),
+        Method("greedy", partial(scored, greedy), ("prune",)),
+        Method("greedy-roi", partial(scored, greedy_roi), ("prune", "group_order")),
+        Method("anatomy", partial(scored, anatomy), ("prune", "ridge", "dissimilarity")),
+        Method("regularized", partial(scored, regularized), ("penalty",)),
+        Method("swap", partial(scored, swap), ("prune",)),
+    )
+}
+HEURISTICS = tuple(name for name, method in METHODS.items() if not method.exact)
+_ALIASES = {alias.casefold(): name for name, aliases in PAPER_NAMES.items() for alias in aliases}
+
+
+def find_method(name: str | None, distance: str, instance: Instance) -> Method:
+    """The method of this name, ours or the paper's, or else the one that suits the distance."""
+    distances = ("gap", *NORMS, *IDEAL_POINT)
+    if distance not in distances:
+        raise InputError(f"--distance is '{distance}'. {suggest(distance, distances)}")
+    if name is None:
+        squares = any(f.squared for each in instance.inputs for f in each.functions)
+        name = "search" if distance not in NORMS else "extensive" if squares else "kkt"
+    if (method := METHODS.get(_ALIASES.get(name.casefold(), name.casefold()))) is None:
+        known = [*METHODS, *(alias for aliases in PAPER_NAMES.values() for alias in aliases)]
+        raise InputError(f"There is no method '{name}'. {suggest(name, known)}")
+    if distance not in method.distances:
+        able = " or ".join(other.name for other in METHODS.values() if distance in other.distances)
+        raise InputError(
+            f"{method.name} cannot minimise --distance {distance}. Use --method {able}."
+        )
+    return method
+
+
+def default_weights(method: str | None) -> str:
+    """The paper's name R-Batch-W says that the weights are common."""
+    return "common" if method is not None and method.casefold() == "r-batch-w" else "separate"
+
+
+def check_options(options: Mapping[str, Any], methods: Sequence[Method]) -> None:
+    """Refuse an option that no method in use would read."""
+    for name in options:
+        if name not in Options.__annotations__:
+            raise TypeError(
+                f"unexpected keyword '{name}'. {suggest(name, Options.__annotations__)}"
+            )
+        if not any(name in method.options for method in methods):
+            takers = ", ".join(method.name for method in METHODS.values() if name in method.options)
+            flag = {"group_order": "group", "prune": "no-prune"}.get(name, name.replace("_", "-"))
+            raise InputError(
+                f"--{flag} is an option of {takers}. Choose such a method, or drop it."
+            )

@@ -1,0 +1,218 @@
+"""`select` and `fit`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from mip_objsel.convex.forward import solve_forward
+from mip_objsel.convex.restricted import solve_restricted
+from mip_objsel.convex.run import Run
+from mip_objsel.convex.workers import open_workers
+from mip_objsel.problem.batch import mean_gap
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.errors import InputError, InputWarning
+from mip_objsel.problem.instance import Inputs, Instance, as_instance
+from mip_objsel.problem.result import HeldOut, Result, closes, format_gap
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Task, matching, pose
+from mip_objsel.selection.answers import build_result, with_ranking
+from mip_objsel.selection.methods import (
+    NORMS,
+    Method,
+    Options,
+    check_options,
+    default_weights,
+    find_method,
+    scored,
+)
+from mip_objsel.selection.watch import Listener, Store, checkpointed, watched
+
+
+def select(
+    instance: Inputs,
+    size: int | None = None,
+    *,
+    method: str | None = None,
+    weights: str | None = None,
+    distance: str = "gap",
+    linearize: int | None = None,
+    require: Names = (),
+    exclude: Names = (),
+    drop_met: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    target_gap: float | None = None,
+    hold_out: Inputs | None = None,
+    time_limit: float | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    checkpoint: Store | None = None,
+    progress: Listener | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """The best set of at most `size` objectives, with its weights.
+
+    The method is `search` unless another is named, and several inputs have `separate` weights. With
+    `target_gap` the answer is the smallest set that reaches it, and `size` is optional. A time
+    limit or Ctrl-C returns the best set so far; `Result.stop` says so.
+    """
+    given, deadline = as_instance(instance), time_limited(time_limit)
+    posed = given if linearize is None else given.linearized(linearize)
+    algorithm = find_method(method, distance, posed)
+    check_options(options, [algorithm])
+    _check_combination(size, distance, target_gap, options.get("best"))
+    task = pose(
+        posed,
+        len(given.objective_names) if size is None else size,
+        weights=weights or default_weights(method),
+        require=require,
+        exclude=exclude,
+        drop_met=drop_met,
+        tolerance=tolerance,
+    )
+    unseen = None if hold_out is None else _unseen_task(task, as_instance(hold_out))
+    with open_workers(task.batches, workers, scheduler) as team:
+        run = Run(task, deadline, team)
+        with checkpointed(run, checkpoint):
+            if target_gap is None:
+                result = answer(run, algorithm, distance, options, progress)
+            else:
+                result = _smallest_set(run, algorithm, target_gap, options, progress)
+    if linearize is not None:
+        result = with_true_gap(result, given, linearize)
+    if unseen is not None and result.stop != "interrupted":
+        result = replace(result, held_out=_held_out(result, unseen))
+    return result
+
+
+def fit(
+    instance: Inputs,
+    objectives: Names,
+    *,
+    weights: str = "separate",
+    distance: str = "gap",
+    linearize: int | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> Result:
+    """The gap and the best weights of a given set. In a name, `*` matches anything."""
+    given, deadline = as_instance(instance), time_limited(time_limit)
+    posed, pool = given if linearize is None else given.linearized(linearize), given.objective_names
+    if not (names := [pool[k] for k in matching(objectives, pool, "--objective")]):
+        raise InputError("No objective is given. Name at least one with --objective.")
+    others = [name for name in pool if name not in names]
+    task = pose(
+        posed, len(names), weights=weights, require=names, exclude=others, tolerance=tolerance
+    )
+    algorithm = find_method(None, distance, posed)
+    with open_workers(task.batches, workers, scheduler) as team:
+        run = Run(task, deadline, team)
+        outcome = (
+            scored(lambda _: task.required, run)
+            if distance == "gap"
+            else algorithm(run, distance, {})
+        )
+    if distance not in NORMS:  # with a norm, finding the weights is itself a search with a bound
+        outcome = replace(outcome, lower_bound=None)
+    result = build_result(run, outcome, "fit", distance)
+    if distance not in NORMS:
+        result = replace(result, required=(), excluded=())
+    return result if linearize is None else with_true_gap(result, given, linearize)
+
+
+def time_limited(seconds: float | None) -> Deadline:
+    if seconds is not None and not seconds >= 0:
+        raise InputError(f"--time-limit is {seconds}. Give a number of seconds, at least 0.")
+    return Deadline.after(seconds)
+
+
+def answer(
+    run: Run, method: Method, distance: str, options: Mapping[str, Any], listener: Listener | None
+) -> Result:
+    """Run one method on the run's task."""
+    with watched(run, method.name, method.certifies and distance == "gap", listener) as history:
+        outcome = method(run, distance, options)
+    result = build_result(run, outcome, method.name, distance, history)
+    if "best" in options and "best" in method.options:
+        return with_ranking(result, run, options["best"])
+    return result
+
+
+def with_true_gap(result: Result, given: Instance, pieces: int) -> Result:
+    """Mark a result as one for the linearized instance, and score its set on the true one."""
+    certificate, true_gap = result.certificate, None
+    if certificate is not None:
+        claim = replace(certificate.claim, fingerprint=given.fingerprint, linearize=pieces)
+        certificate = replace(certificate, claim=claim)
+    note = f"Squares were replaced by {pieces} linear pieces: gap and bound are for that instance."
+    if result.stop != "interrupted":
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            true_gap = fit(given, result.selected, weights=result.weight_mode).gap
+        note += f" Under the true objectives this set's gap is {format_gap(true_gap)}."
+    notes = (*result.notes, note)
+    return replace(
+        result, linearize=pieces, true_gap=true_gap, notes=notes, certificate=certificate
+    )
+
+
+def _check_combination(
+    size: int | None, distance: str, target: float | None, best: int | None
+) -> None:
+    if size is None and target is None:
+        raise InputError("How many objectives? Give --size, or --target-gap.")
+    if target is not None and not 0 < target < np.inf:
+        raise InputError(f"--target-gap is {target}. Give a gap, like 1.1.")
+    if best is not None and best < 1:
+        raise InputError(f"--best is {best}. Give a number of sets, at least 1.")
+    if distance != "gap" and (target is not None or best is not None):
+        raise InputError("--target-gap and --best are about the gap. Leave out --distance.")
+
+
+def _smallest_set(
+    run: Run, method: Method, target: float, options: Mapping[str, Any], listener: Listener | None
+) -> Result:
+    """Try each size in turn on the one run, so that every size starts from the plans of the last."""
+    task, smaller_ruled_out = run.task, True
+    sizes = range(max(1, len(task.required)), task.size + 1)
+    for size in sizes:
+        run.task = task.with_size(size)
+        result = answer(run, method, "gap", options, listener)
+        reached = closes(result.gap, target, task.tolerance / 10)
+        if reached or result.stop != "finished":
+            break
+        smaller_ruled_out &= (result.lower_bound or 0.0) > target
+        if (floor := run.table.bound(task.candidates)) > target * (1 + task.tolerance):
+            raise InputError(
+                f"No set reaches --target-gap {target:g}: all the candidates together have a gap "
+                f"of {format_gap(floor)}. Raise the target, or add candidates."
+            )
+    if not reached:
+        note = f"No set of at most {size} was found that reaches the target gap of {target:g}."
+    elif smaller_ruled_out:
+        note = f"No smaller set reaches the target gap of {target:g}."
+    else:
+        note = f"This set reaches the target gap of {target:g}; a smaller one may too."
+    return replace(result, notes=(*result.notes, note))
+
+
+def _unseen_task(task: Task, unseen: Instance) -> Task:
+    aligned = Instance([task.instance.inputs[0], *unseen.inputs]).inputs[1:]
+    return pose(Instance(aligned), 1, exclude=task.names(task.excluded), warn=False)
+
+
+def _held_out(result: Result, unseen: Task) -> tuple[HeldOut, ...]:
+    pool = unseen.instance.objective_names
+    chosen = [pool.index(name) for name in result.selected]
+    one_vector = result.weight_mode == "common" or len(result.inputs) == 1
+    weights = np.array([result.inputs[0].weights.get(name, 0.0) for name in pool])
+    return tuple(
+        HeldOut(
+            batch.inputs[0].name,
+            solve_restricted(batch, chosen).gap,
+            mean_gap(solve_forward(batch, weights).lower) if one_vector else None,
+        )
+        for batch in unseen.batches
+    )

@@ -1,0 +1,92 @@
+"""Following a run as it goes: its history, a progress callback, and checkpoints."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Protocol, TypeAlias
+
+from mip_objsel.convex.run import Run
+from mip_objsel.exact.open_sets import least_bound
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.result import Progress
+
+Listener: TypeAlias = Callable[[str, Progress], None]
+"""Called after each solve with the method's name and how far it has come."""
+
+_SHARE_OF_TIME = 0.02
+
+
+class Store(Protocol):
+    def restore(self, run: Run) -> None: ...
+
+    def save(self, run: Run) -> None: ...
+
+
+class _Allowance:
+    """Keeps a side job within a small share of the run's time."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.spent = run, 0.0
+
+    @property
+    def left(self) -> float:
+        return _SHARE_OF_TIME * self.run.seconds - self.spent
+
+    @contextmanager
+    def spending(self) -> Iterator[None]:
+        started = time.monotonic()
+        yield
+        self.spent += time.monotonic() - started
+
+
+@contextmanager
+def watched(
+    run: Run, method: str, bounded: bool, listener: Listener | None
+) -> Iterator[list[Progress]]:
+    """Record the incumbent and, if the method is `bounded`, a bound. Only changes are kept."""
+    history: list[Progress] = []
+    allowance, bound = _Allowance(run), 0.0
+
+    def observe() -> None:
+        nonlocal bound
+        if bounded and allowance.left > 0.005:
+            with allowance.spending():
+                bound = least_bound(run.table, run.task, bound, Deadline.after(allowance.left))
+        gap = run.incumbent.gap if run.incumbent else math.inf
+        shown = min(bound, gap) if bounded and bound else None
+        now = run.progress or Progress(0.0, 0, gap, shown)
+        now = Progress(run.seconds, run.solves, now.incumbent, now.lower_bound)
+        if not history or (history[-1].incumbent, history[-1].lower_bound) != (
+            now.incumbent,
+            now.lower_bound,
+        ):
+            history.append(now)
+        if listener:
+            listener(method, now)
+
+    run.observers.append(observe)
+    try:
+        yield history
+    finally:
+        run.observers.remove(observe)
+
+
+@contextmanager
+def checkpointed(run: Run, store: Store | None) -> Iterator[None]:
+    if store is None:
+        yield
+        return
+    store.restore(run)
+    allowance = _Allowance(run)
+
+    def save() -> None:
+        if allowance.left > -0.5:
+            with allowance.spending():
+                store.save(run)
+
+    run.observers.insert(0, save)  # first, so that what a listener hears of is on disk
+    try:
+        yield
+    finally:
+        store.save(run)
