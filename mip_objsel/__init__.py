@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mip_objsel._version import __version__
 
 if TYPE_CHECKING:
-    from mip_objsel.api import save, verify
+    from mip_objsel.api import export_model, save, verify
     from mip_objsel.exact.verification import Verification
     from mip_objsel.formats.checkpoint import Checkpoint
     from mip_objsel.formats.loading import load, read_patient
@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from mip_objsel.problem.objective import Limit, Objective
     from mip_objsel.problem.result import Comparison, Result
     from mip_objsel.selection.compare import compare
+    from mip_objsel.selection.models import build_model, solve_model
     from mip_objsel.selection.select import fit, select
 
 _MODULES = {
-    "api": ["save", "verify"],
+    "api": ["export_model", "save", "verify"],
     "exact.verification": ["Verification"],
     "formats.checkpoint": ["Checkpoint"],
     "formats.loading": ["load", "read_patient"],
@@ -45,6 +46,7 @@ _MODULES = {
     "problem.objective": ["Limit", "Objective"],
     "problem.result": ["Comparison", "Result"],
     "selection.compare": ["compare"],
+    "selection.models": ["build_model", "solve_model"],
     "selection.select": ["fit", "select"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -1,10 +1,11 @@
 """The verbs that join files to the mathematics."""
 
 from pathlib import Path
+from typing import Any
 
 from mip_objsel.exact.verification import Verification, verify_certificate
 from mip_objsel.formats.certificate_npz import read_certificate, write_certificate
-from mip_objsel.formats.files import FilePath
+from mip_objsel.formats.files import FilePath, atomic_write, reading
 from mip_objsel.formats.instance_json import write_instance
 from mip_objsel.formats.patient_npz import write_patient
 from mip_objsel.formats.protocol_toml import write_protocol
@@ -44,3 +45,20 @@ def save(
         write_protocol(value, path)
     else:
         write_instance(as_instance(value), path)
+
+
+def export_model(model: Any, path: FilePath) -> list[Path]:
+    """Write a model from `build_model` as .lp, .mps or .nl. Returns the files that were written."""
+    from mip_objsel.formulations.export import model_texts
+
+    path, suffix = Path(path), Path(path).suffix.lower()
+    with reading(path):
+        texts = model_texts(model, suffix)
+    files = {
+        path if ending == suffix else path.with_suffix(ending): text
+        for ending, text in texts.items()
+    }
+    for file, text in files.items():
+        with atomic_write(file) as stream:
+            stream.write(text)
+    return list(files)

@@ -95,7 +95,9 @@ class Tuning(_Keywords):
     big_m: Annotated[
         float | None, Option(metavar="VALUE", help="kkt: one fixed M. The result is never proven.")
     ] = None
-    cold_start: Annotated[bool, Option("--cold-start", help="kkt: give no MIP start.")] = False
+    start: Annotated[
+        str | None, Option(metavar="dual|greedy|cold", help="kkt: where the MIP start comes from.")
+    ] = None
     without: Annotated[
         list[str] | None,
         Option(

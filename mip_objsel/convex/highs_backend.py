@@ -1,6 +1,7 @@
 """HiGHS: linear programs, solved to a vertex."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import highspy
 import numpy as np
@@ -14,6 +15,7 @@ from mip_objsel.problem.clock import Deadline
 
 # A mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
 _COST_FACTORS = (1e3, 1e6)
+_LONG_SOLVE = 50_000  # non-zeros
 _VERDICTS = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -43,6 +45,21 @@ def linear_program(
     return solver
 
 
+def run_interruptibly(solver: highspy.Highs, tick: Callable[[], None] | None = None) -> None:
+    """Solve while the main thread stays free to hear Ctrl-C, and to call `tick` now and then."""
+    solver.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as thread:
+        solving = thread.submit(solver.run)
+        try:
+            while wait([solving], timeout=0.5).not_done:
+                if tick:
+                    tick()
+        except BaseException:
+            solver.cancelSolve()
+            raise
+        solving.result()
+
+
 def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
     program = SparseForm(form)
     is_equality = np.arange(len(program.rhs)) >= len(program.rhs) - program.equalities
@@ -52,7 +69,10 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
         solver = linear_program(factor * program.cost, program.matrix, rows, (-free, free))
         solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
         solver.setOptionValue("time_limit", deadline.remaining)
-        solver.run()
+        if program.matrix.nnz > _LONG_SOLVE:
+            run_interruptibly(solver)
+        else:
+            solver.run()
         deadline.check()
         if verdict := _VERDICTS.get(solver.getModelStatus()):
             raise NoOptimum(verdict)

@@ -11,8 +11,13 @@ from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.highs_backend import linear_program
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
+from mip_objsel.problem.task import Subset
 
 _REWEIGHTINGS = 2
+# A push pays this much in all to bring other objectives down. More, and it would let the set rise.
+_TOTAL_PRICE = 0.005
+_MEMORY = 0.8
+_MARGIN = 1e-4
 
 
 class Entry(NamedTuple):
@@ -52,6 +57,20 @@ class Pool:
             np.array([plan[member] for plan in plans]).reshape(len(plans), given.dimension)
             for member, given in enumerate(self.batch.inputs)
         ]
+
+    def push_goal(self, candidates: Subset, chosen: Subset, level: float) -> Minimax:
+        """Bring the set down to the level, and with it as many other candidates as possible.
+
+        The sets that are still open are made of what earlier plans left above the level, so what
+        the latest plans left there is priced highest.
+        """
+        recent = self.ratios[:-30:-1, candidates] > level
+        urgency = _MEMORY ** np.arange(len(recent)) @ recent
+        urgency += urgency.mean() / 20 or 1.0
+        prices = np.where(
+            np.isin(candidates, chosen), np.inf, _TOTAL_PRICE * urgency / urgency.sum()
+        )
+        return Minimax(np.array(candidates), np.zeros(len(prices)), prices, level * (1 - _MARGIN))
 
     def mixture(self, goal: Minimax, ceiling: float) -> Plan | None:
         """A mixture of the plans that does well on the goal, if one brings ε below the ceiling.

@@ -19,7 +19,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mip_objsel.convex.gap_table import GapTable
-from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.jobs import FitJob, PushJob
 from mip_objsel.convex.pool import Pool
 from mip_objsel.convex.restricted import Fit
@@ -30,10 +29,6 @@ from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
-
-# A push pays this much in all to bring other objectives down. More, and it would let the set rise.
-_TOTAL_PRICE = 0.005
-_PUSH_MARGIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +171,6 @@ class Run:
         bounds = self.table.by_batch(self.table.by_plan(chosen))
         return 1 / (bounds + len(bounds) * (cutoff - bounds.mean()))
 
-    def _push_goal(self, chosen: Subset, level: float) -> Minimax:
-        candidates = np.array(self.task.candidates)
-        prices = np.where(np.isin(candidates, chosen), np.inf, _TOTAL_PRICE / len(candidates))
-        return Minimax(candidates, np.zeros(len(candidates)), prices, level * (1 - _PUSH_MARGIN))
-
     def _mix(self, chosen: Subset, cutoff: float | None) -> None:
         if cutoff is None or math.isinf(cutoff):
             return
@@ -190,7 +180,7 @@ class Run:
             level = self._levels(chosen, cutoff)[batch]
             known = pool.ratios[:, chosen].max(axis=1).min(initial=np.inf)
             ceiling = level if len(self.pools) == 1 else known * (1 - 1e-3)
-            plan = pool.mixture(self._push_goal(chosen, level), ceiling)
+            plan = pool.mixture(pool.push_goal(self.task.candidates, chosen, level), ceiling)
             if plan is not None and pool.batch.is_feasible(plan):
                 pool.add(plan, mixed=True)
 
@@ -202,7 +192,9 @@ class Run:
         if unpushed and cutoff is not None and cutoff < math.inf and chosen != self.task.candidates:
             if (b := next((b for b in unpushed if (b, chosen) not in taken), None)) is None:
                 return None
-            goal = self._push_goal(chosen, self._levels(chosen, cutoff)[b])
+            goal = self.pools[b].push_goal(
+                self.task.candidates, chosen, self._levels(chosen, cutoff)[b]
+            )
             return PushJob(b, chosen, goal, self.deadline)
         if (b := next((b for b in unsolved if (b, chosen) not in taken), None)) is None:
             return None

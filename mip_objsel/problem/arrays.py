@@ -93,3 +93,13 @@ def row_minima(matrix: Matrix, lower: Array, upper: Array) -> Array:
     """The least that each entry of matrix·x can be for lower ≤ x ≤ upper."""
     corner = np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
     return reduce_rows(np.add, matrix, matrix.data * corner)
+
+
+def as_rows(rows: list[dict[int, float]], width: int) -> Matrix:
+    """A matrix from each row's entries by column."""
+    ends = np.cumsum([0] + [len(row) for row in rows])
+    columns = np.array([j for row in rows for j in row], dtype=np.int32)
+    entries = np.array([entry for row in rows for entry in row.values()], dtype=float)
+    matrix = sparse.csr_array((entries, columns, ends), shape=(len(rows), width))
+    matrix.eliminate_zeros()
+    return matrix

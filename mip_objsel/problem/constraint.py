@@ -68,7 +68,7 @@ def implied_bounds(
         least, most = lower.copy(), upper.copy()
         for rows in constraints:
             for sign in (1.0, -1.0) if rows.sense == "==" else (rows.sign,):
-                _propagate(rows.matrix, sign, rows.rhs, (lower, upper), least, most)
+                propagate(rows.matrix, sign, rows.rhs, (lower, upper), least, most)
         least, most = np.where(open_below, least, lower), np.where(open_above, most, upper)
         if np.array_equal(least, lower) and np.array_equal(most, upper):
             break
@@ -76,7 +76,7 @@ def implied_bounds(
     return lower, upper
 
 
-def _propagate(
+def propagate(
     matrix: Matrix, sign: float, rhs: Array, box: tuple[Array, Array], least: Array, most: Array
 ) -> None:
     """Tighten `least` and `most` by sign·matrix·x ≤ sign·rhs, with the other variables in `box`."""

@@ -37,7 +37,7 @@ class Options(TypedDict, total=False):
     penalty: Penalty
     solver: str
     big_m: float
-    cold_start: bool
+    start: str
     without: Sequence[str]
 
 
@@ -85,7 +85,7 @@ METHODS = {
         Method(
             "kkt",
             partial(_formulation, "kkt"),
-            ("solver", "big_m", "cold_start"),
+            ("solver", "big_m", "start"),
             ("gap", *NORMS),
             exact=True,
         ),

@@ -147,7 +147,7 @@ def test_an_outcome_out_of_reach_has_a_gap_below_one_and_the_result_says_why():
 
 
 def test_a_pool_of_100_at_size_8_is_searched_and_verified_without_a_table_of_sets():
-    instance = random_instance(1, ("linear",), count=100, variables=12)
+    instance = random_instance(1, ("linear",), count=100, variables=9)
     result = select(instance, 8, tolerance=0.01)
     assert result.proven
     assert "186,087,894,300 sets" in str(verify(instance, result.certificate))

@@ -1,11 +1,11 @@
 """The rows that one input carries through a solve, in the form that BLAS wants."""
 
 import numpy as np
+from scipy.linalg import blas
 
+from mip_objsel.convex.interior.dense import weighted_gram
 from mip_objsel.convex.rows import RowStore
-from mip_objsel.problem.arrays import Array, Indices
-
-_CHUNK_ENTRIES = 1 << 22
+from mip_objsel.problem.arrays import Array, Indices, row_sizes
 
 
 class Block:
@@ -18,6 +18,7 @@ class Block:
         self.capacity: int = self.first_dense + store.matrix.shape[0]
         self._slot_of = np.full(store.matrix.shape[0], -1)
         self._buffer = np.zeros((0, self.width))
+        self._single, self._sizes = self._buffer.astype(np.float32), np.zeros(0)
         self.dense = self._buffer
         self._has_shared = bool(self.thin.shared.any())
 
@@ -26,10 +27,16 @@ class Block:
         new = np.unique(rows[self._slot_of[rows] < 0])
         held, needed = len(self.dense), len(self.dense) + len(new)
         if needed > len(self._buffer):
-            self._buffer = np.empty((min(needed * 3 // 2, len(self._slot_of)), self.width))
-            self._buffer[:held] = self.dense
+            room = min(2 * needed, len(self._slot_of))  # pages that are never written cost nothing
+            self._buffer, self._single, self._sizes = (
+                _grown(array, held, room) for array in (self._buffer, self._single, self._sizes)
+            )
         if len(new):
-            self.store.matrix[new].toarray(out=self._buffer[held:needed])
+            block = self.store.matrix[new]
+            self._sizes[held:needed] = sizes = row_sizes(block)
+            self._single[held:needed] = (
+                block.toarray(out=self._buffer[held:needed]) / sizes[:, None]
+            )
         self.dense = self._buffer[:needed]
         self._slot_of[new] = np.arange(held, needed)
         return self.first_dense + self._slot_of[rows]
@@ -51,19 +58,21 @@ class Block:
         return product + thin.shared @ on_thin
 
     def gram(self, weights: Array) -> Array:
-        """Σ weight·row·rowᵀ over the slots: the rank-k update that most of a solve is spent in."""
-        roots = np.sqrt(weights[self.first_dense : self.used])
-        gram = np.zeros((self.width, self.width))
-        step = max(self.width, _CHUNK_ENTRIES // self.width)
-        for start in range(0, len(roots), step):
-            scaled = self.dense[start : start + step] * roots[start : start + step, None]
-            gram += scaled.T @ scaled  # NumPy sees that this is symmetric, and calls syrk
-
+        """The lower triangle of Σ weight·row·rowᵀ over the slots, where a solve spends most."""
+        count = len(self.dense)
+        on_dense = weights[self.first_dense : self.used]
+        gram = weighted_gram(self.dense, self._single[:count], on_dense, self._sizes[:count])
         thin, on_thin = self.thin, weights[: self.first_dense]
-        gram.flat[:: self.width + 1] += np.bincount(thin.columns, on_thin * thin.own**2, self.width)
+        diagonal = np.bincount(thin.columns, on_thin * thin.own**2, self.width)
+        gram[np.diag_indices(self.width)] += diagonal
         if self._has_shared:
             cross = np.bincount(thin.columns, on_thin * thin.own * thin.shared, self.width)
             cross = cross + on_thin @ thin.shared**2 / 2
-            gram += cross
-            gram += cross[:, None]
+            gram = blas.dsyr2(1.0, cross, np.ones(self.width), a=gram, lower=True, overwrite_a=True)
         return gram
+
+
+def _grown(array: np.ndarray, held: int, room: int) -> np.ndarray:
+    grown = np.empty((room, *array.shape[1:]), array.dtype)
+    grown[:held] = array[:held]
+    return grown

@@ -44,7 +44,7 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
     iterate = _Iterate(Program(form))
     for iteration in range(1, _MOST_ITERATIONS + 1):
         try:
-            with np.errstate(all="raise", under="ignore"):
+            with iterate.structure.threads.limited(), np.errstate(all="raise", under="ignore"):
                 iterate.advance()
         except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
             yield iterate.proposal(final=True)
@@ -134,11 +134,14 @@ class _Iterate:
         scaling = Scaling(cones, slacks, multipliers)
         direction_to = partial(self._direction, Newton(self.structure, scaling), scaling)
 
-        affine = direction_to(-multipliers)
+        affine = direction_to(self.primal_residual, -multipliers)
         predicted = (slacks + min(1.0, affine.primal_length) * affine.slacks) @ (
             multipliers + min(1.0, affine.dual_length) * affine.multipliers
         )
-        products = self.emphasis * (min(1.0, predicted / self.gap) ** 3 * self.gap / self._degree)
+        centring = min(1.0, predicted / self.gap) ** 3
+        products = self.emphasis * (centring * self.gap / self._degree)
+        # Where rows leave no interior, closing the residual ahead of the gap blows up multipliers.
+        direction_to = partial(direction_to, (1 - centring) * self.primal_residual)
         target = products * cones.inverse(slacks) - multipliers
         target -= scaling.second_order(affine.slacks, affine.multipliers)
         best = direction_to(target)
@@ -161,10 +164,12 @@ class _Iterate:
         self._admit()
         self._measure()
 
-    def _direction(self, newton: Newton, scaling: Scaling, target: Array) -> _Direction:
+    def _direction(
+        self, newton: Newton, scaling: Scaling, residual: Array, target: Array
+    ) -> _Direction:
         """The Newton direction with Δmultipliers + W⁻²·Δslacks = target."""
         program = self.program
-        pull = target + scaling.weigh(self.primal_residual)
+        pull = target + scaling.weigh(residual)
         variables, rows = newton.solve(-self.dual_residual, -pull)
         multipliers = pull + scaling.weigh(rows)
         if self.gap < 100 * _SMALL_GAP:  # the system is ill-conditioned by now, so refine once
@@ -172,7 +177,7 @@ class _Iterate:
             more, more_rows = newton.solve(-left, -multipliers)
             variables, rows = variables + more, rows + more_rows
             multipliers += scaling.weigh(more_rows)
-        slacks = -self.primal_residual - rows
+        slacks = -residual - rows
         primal_length = self.cones.longest_step(self.slacks, slacks)
         dual_length = self.cones.longest_step(self.multipliers, multipliers)
         return _Direction(variables, slacks, multipliers, primal_length, dual_length)

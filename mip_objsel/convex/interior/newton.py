@@ -15,10 +15,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mip_objsel.convex.interior.cones import Scaling
+from mip_objsel.convex.interior.dense import Threads, cholesky
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.problem.arrays import Array, Indices
-
-_DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Structure:
 
     def __init__(self, program: Program) -> None:
         form = program.form
-        self.program, self.outer = program, form.outer
+        self.program, self.outer, self.threads = program, form.outer, Threads()
         terms = form.terms
         self.levels = np.array([placed.level for placed in terms])
         self.term_of_row = np.zeros(form.row_count, dtype=np.intp)
@@ -167,19 +166,22 @@ class Newton:
             along_outer = self.along_outer[terms, border.outer]
             stiff = along_plan.T * self.stiffness[terms]
 
-            gram = block.gram(by_slot[slots])
-            gram += stiff @ along_plan
             cross = stiff @ along_outer
             cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
-            factor = _cholesky(gram)
-            cross = blas.dtrsm(1.0, factor, cross, lower=True)
+            rank_ones = along_plan.T * np.sqrt(self.stiffness[terms])
+            with s.threads.limited(block.width):
+                gram = block.gram(by_slot[slots])
+                factor = cholesky(
+                    blas.dsyrk(1.0, rank_ones, 1.0, gram, lower=True, overwrite_c=True)
+                )
+                cross = blas.dtrsm(1.0, factor, cross, lower=True)
             outer[border.outer, border.outer] += (
                 along_outer.T * self.stiffness[terms]
             ) @ along_outer - cross.T @ cross
             self.factors.append(factor)
             self.couplings.append(cross)
             self.along_plans.append(along_plan)
-        self.outer_factor = _cholesky(outer)
+        self.outer_factor = cholesky(outer)
 
     def solve(self, residual: Array, per_row: Array) -> tuple[Array, Array]:
         """The Δv with AᵀW⁻²A·Δv = residual + Aᵀ·per_row, and A·Δv."""
@@ -221,15 +223,3 @@ class Newton:
         hinges -= strain[s.term_of_hinge] * self.along_hinges / self.hinge_diagonal
         step = np.concatenate([on_plans, outer, hinges])
         return step, program.rows_from(products, step[size:])
-
-
-def _cholesky(matrix: Array) -> Array:
-    """The lower factor, after the smallest relative shift of the diagonal that allows one."""
-    diagonal = np.abs(matrix.diagonal())
-    diagonal[diagonal == 0] = 1.0
-    for shift in _DIAGONAL_SHIFTS:
-        matrix.flat[:: len(matrix) + 1] += shift * diagonal
-        factor, failure = lapack.dpotrf(matrix.T, lower=True, clean=False)
-        if not failure:
-            return factor
-    raise ArithmeticError("the Newton system is not positive definite")

@@ -1,0 +1,41 @@
+"""`export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import mip_objsel
+from mip_objsel.cli.console import output as console
+from mip_objsel.cli.options import Distance, Modelling, Restrictions, Size
+from mip_objsel.cli.outputs import check_targets
+from mip_objsel.cli.sources import Sources
+from mip_objsel.report.terminal import say
+
+
+def export(
+    *,
+    size: Size,
+    output: Annotated[Path, Option(metavar="FILE", help="Its ending chooses: .lp, .mps or .nl.")],
+    sources: Sources,
+    method: Annotated[str, Option(metavar="dual|kkt|extensive", help="The formulation.")] = "kkt",
+    modelling: Modelling,
+    distance: Distance = "gap",
+    restrictions: Restrictions,
+    big_m: Annotated[float | None, Option(metavar="VALUE", help="kkt: one fixed M.")] = None,
+) -> None:
+    """Write a formulation for a solver of your own."""
+    check_targets([output], sources.paths)
+    options = modelling.keywords() | restrictions.keywords()
+    model = mip_objsel.build_model(
+        sources.load(), size, method, distance=distance, big_m=big_m, **options
+    )
+    written = mip_objsel.export_model(model, output)
+    goal = (
+        "ε, and the gap is 1/ε" if model.formulation.maximises_epsilon else f"the mean {distance}"
+    )
+    say(
+        console,
+        f"Wrote {', '.join(map(str, written))}: {model.nvariables():,} variables, {model.nconstraints():,} rows.",
+    )
+    say(console, f"Its optimum is {goal}.")

@@ -1,0 +1,1 @@
+"""The paper's exact formulations as Pyomo models, their proven bounds, and their solution."""

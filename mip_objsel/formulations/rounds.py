@@ -1,0 +1,165 @@
+"""Formulation (2) to global optimality, with a MILP solver alone.
+
+Each round tightens the boxes, solves the relaxation for a bound, and turns the relaxed shares into
+a true solution by a convex solve. Then it cuts the relaxed point off: by the cut ε ≤ β·r(x), which
+holds for every feasible plan x, or else by finer partitions.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mip_objsel.formulations import tightening
+from mip_objsel.formulations.judge import Answer, Judge
+from mip_objsel.formulations.matrices import Matrices
+from mip_objsel.formulations.relaxation import Relaxation
+from mip_objsel.formulations.solvers import solve_milp
+from mip_objsel.formulations.state import State
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.result import Progress
+
+STRENGTHENINGS = ("cuts", "fbbt", "obbt", "partitions")
+_TIGHTENED_AT_ONCE = 40
+_WORTHWHILE = 0.98
+"""Tightening that leaves more than this share of the boxes has stalled."""
+
+
+def strengthenings(without: Sequence[str]) -> set[str]:
+    names = [without] if isinstance(without, str) else without
+    for name in names:
+        if name not in STRENGTHENINGS:
+            raise InputError(f"--without is '{name}'. {suggest(name, STRENGTHENINGS)}")
+    return set(STRENGTHENINGS) - set(names)
+
+
+class Rounds:
+    def __init__(self, state: State, solver: str, using: set[str]) -> None:
+        self.state, self.solver, self.using = state, solver, using
+        self.judge: Judge = state.judge
+        self.run, self.model = self.judge.run, self.judge.model
+        self.relaxation = Relaxation(Matrices(self.model))
+        self.plans_used = [0] * len(self.run.pools)
+        self.next_obbt, self.obbt_pause = 1, 1
+
+    def solve(self) -> None:
+        state, relaxation = self.state, self.relaxation
+        point: Array | None = None
+        self._add_cuts(None)
+        while not state.is_closed:
+            width = relaxation.box_width
+            self._tighten(point)
+            solved = solve_milp(
+                relaxation.milp(), self.solver, state.gap, self.run.deadline, **_QUICK
+            )
+            if solved.bound == math.inf and self.judge.best is not None:
+                self.run.notes.append(
+                    "A relaxation lost the incumbent to rounding, which ended the rounds."
+                )
+                return
+            state.take(solved)
+            if (point := solved.point) is None:
+                return
+            relaxation.matrices.load(point)
+            progress = self._add_model_tangents()
+            self._find_solutions(point)
+            state.history.append(
+                Progress(
+                    self.run.seconds,
+                    self.run.solves,
+                    self.judge.value,
+                    state.bound,
+                    relaxation.box_width,
+                )
+            )
+            progress |= self._add_cuts(point)
+            if not progress or self.judge.formulation.distance != "gap":
+                progress |= relaxation.add_tangents(point)
+                progress |= "partitions" in self.using and relaxation.refine(point)
+            if not (
+                progress or relaxation.box_width < _WORTHWHILE * width or len(state.history) == 1
+            ):
+                return
+
+    def _tighten(self, point: Array | None) -> None:
+        relaxation, number = self.relaxation, len(self.state.history)
+        cutoff = self.state.cutoff
+        if "fbbt" in self.using:
+            tightening.by_feasibility(relaxation, cutoff)
+        if "obbt" in self.using and point is not None and number >= self.next_obbt:
+            width = relaxation.box_width
+            violated = dict.fromkeys(
+                j for _, x, y, _ in relaxation.violations(point) for j in (x, y)
+            )
+            variables = [*violated | dict.fromkeys(relaxation.factors)][:_TIGHTENED_AT_ONCE]
+            tightening.by_optimisation(relaxation, cutoff, variables, self.run.deadline)
+            # Its LPs cost more than a round, so it rests for longer each time that it gains little.
+            self.obbt_pause = (
+                1 if relaxation.box_width < _WORTHWHILE * width else 2 * self.obbt_pause
+            )
+            self.next_obbt = number + self.obbt_pause
+
+    def _find_solutions(self, point: Array) -> None:
+        judge, run = self.judge, self.run
+        if judge.sets_suffice and judge.best is not None and "cuts" in self.using:
+            # A set that cannot win needs no exact gap, only a plan that cuts it off.
+            chosen, cutoff = [judge.chosen()], judge.value / (1 + run.task.tolerance / 2)
+            run.settle(lambda busy: chosen.pop() if chosen else None, lambda _: cutoff)
+            if (score := run.incumbent) is not None:
+                judge.offer(Answer(score.gap, score))
+            return
+        judge.consider(exact=False)
+        if not judge.sets_suffice:
+            self._try_with_shares_fixed(point)
+
+    def _try_with_shares_fixed(self, point: Array) -> None:
+        """With fixed shares the optimality conditions are linear, so a MILP picks among optima."""
+        relaxation, column = self.relaxation, self.relaxation.matrices.column
+        fixed = Relaxation(relaxation.matrices)
+        shares = [column[share] for share in self.model.share.values()]
+        fixed.lower[shares] = fixed.upper[shares] = np.clip(point[shares], 0.0, 1.0)
+        fixed.disjunctions, fixed.tangents, fixed.knots = (
+            fixed.pairs,
+            relaxation.tangents,
+            relaxation.knots,
+        )
+        solved = solve_milp(fixed.milp(), self.solver, self.state.gap, self.run.deadline, **_QUICK)
+        if solved.point is not None and solved.stop == "finished":
+            relaxation.matrices.load(solved.point)
+            self.judge.consider(exact=False)
+        self.state.stop_if(solved)
+
+    def _add_model_tangents(self) -> bool:
+        if added := self.judge.add_tangents():
+            self.relaxation.matrices = Matrices(self.model)
+        return added
+
+    def _add_cuts(self, point: Array | None) -> bool:
+        """ε ≤ β·r(x) for each new plan x. Returns whether one of them cuts off the point."""
+        if "cuts" not in self.using:
+            return False
+        column, violated = self.relaxation.matrices.column, False
+        for b, pool in enumerate(self.run.pools):
+            shares = self.judge.formulation.shares(self.model, b)
+            for ratios in pool.ratios[self.plans_used[b] :]:
+                row = {column[self.model.epsilon[b]]: 1.0} | {
+                    column[s]: -ratios[k] for k, s in shares.items()
+                }
+                self.relaxation.cuts.append((row, 0.0))
+                violated |= (
+                    point is not None and sum(point[j] * entry for j, entry in row.items()) > 1e-7
+                )
+            self.plans_used[b] = len(pool.ratios)
+        return violated
+
+
+# The relaxations are many and small: HiGHS's search for good points costs more than it saves.
+_QUICK = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}

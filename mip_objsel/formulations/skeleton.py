@@ -1,0 +1,179 @@
+"""What all three formulations share: the leader's choice, and the objective.
+
+select[k]      ξ_k: objective k is in the set
+share[b, k]    β_k, for each batch b of inputs with common weights
+epsilon[b]     v(β), the least β·r(x), which each formulation expresses in its own way
+input[p]       a block with the follower's problem for input p
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mip_objsel.formulations.bounds import Bounds
+from mip_objsel.formulations.lifted import Expression, Lifted
+from mip_objsel.problem.batch import gaps_of
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Instance
+from mip_objsel.problem.task import Task
+
+MOST_ROWS = {"dual": 20_000, "kkt": 3_000, "extensive": 3_000}
+MOST_NONZEROS = 500_000
+# Tangents 1% apart understate 1/ε by at most 2.5e-5. Beyond a gap of 20, solving adds what it needs.
+_TANGENT_GAPS = np.r_[np.geomspace(1, 20, 301), np.geomspace(24, 1000, 20)]
+
+
+@dataclass
+class Formulation:
+    """What a model was built from. It travels with the model, as `model.formulation`."""
+
+    name: str
+    task: Task
+    distance: str
+    lifted: list[Lifted]
+    bounds: list[Bounds] = field(default_factory=list)
+    big_m: float | None = None
+    ours: frozenset[str] = frozenset()
+    """The components that we built. Any other is the user's."""
+    goal: str = ""
+    linearized: tuple[Instance, int] | None = None
+
+    @property
+    def maximises_epsilon(self) -> bool:
+        return self.distance == "gap" and len(self.task.batches) == 1
+
+    def measure(self, objective: float) -> float:
+        """The gap or distance that a value of the model's objective stands for."""
+        return float(gaps_of(objective)) if self.maximises_epsilon else objective
+
+    def members(self) -> Iterator[tuple[int, int, Lifted]]:
+        """Each input's batch, its own number and its lifted problem."""
+        batches = [b for b, batch in enumerate(self.task.batches) for _ in batch.inputs]
+        return zip(batches, range(len(batches)), self.lifted, strict=True)
+
+    def shares(self, model: pyo.ConcreteModel, batch: int) -> dict[int, Any]:
+        pool = self.task.instance.objective_names
+        return {k: model.share[batch, pool[k]] for k in self.task.candidates}
+
+
+def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteModel, Formulation]:
+    """A model with the leader's variables and rows, and an empty block for each input."""
+    # A norm runs over all the candidates, even those that may not be selected.
+    in_use = task.candidates if distance == "gap" else range(len(task.instance.objective_names))
+    _check_shape(name, task, in_use)
+    lifted = [Lifted(each, in_use, batch.scales) for batch in task.batches for each in batch.inputs]
+
+    model = pyo.ConcreteModel(name)
+    model.formulation = formulation = Formulation(name, task, distance, lifted)
+    model.objectives = pyo.Set(initialize=task.names(task.candidates))
+    model.batches = pyo.Set(initialize=range(len(task.batches)))
+    model.input = pyo.Block(range(len(lifted)))
+    model.select = pyo.Var(model.objectives, within=pyo.Binary, doc="ξ: (2k), (4l)")
+    model.share = pyo.Var(model.batches, model.objectives, bounds=(0, 1), doc="β: (2j), (4k)")
+    model.epsilon = pyo.Var(model.batches, doc="the reciprocal of the gap under these shares")
+    model.cardinality = pyo.Constraint(
+        expr=pyo.quicksum(model.select.values()) <= task.size, doc="(2b), (4b)"
+    )
+    model.required = pyo.Constraint(task.names(task.required), rule=lambda m, k: m.select[k] == 1)
+
+    @model.Constraint(model.batches, model.objectives, doc="(2c), (4c)")
+    def only_selected(m: Any, b: int, k: str) -> Any:
+        return m.share[b, k] <= m.select[k]
+
+    @model.Constraint(model.batches, doc="(2d), (4d)")
+    def normalisation(m: Any, b: int) -> Any:
+        return pyo.quicksum(m.share[b, k] for k in m.objectives) == 1
+
+    return model, formulation
+
+
+def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
+    """Add the objective. For a norm, the formulation has defined `ratio`."""
+    formulation = model.formulation
+    if formulation.maximises_epsilon:
+        # The paper prints a minimum here, which would pick the objective that explains x̂ worst.
+        model.goal = pyo.Objective(expr=model.epsilon[0], sense=pyo.maximize, doc="(2a), (4a)")
+    elif formulation.distance == "gap":
+        model.gap = pyo.Var(model.batches, bounds=(0, None), doc="1/ε, held up by its tangents")
+        model.tangents = pyo.ConstraintList()
+        reachable = all(batch.observed is not None for batch in formulation.task.batches)
+        for b in model.batches:
+            for gap in [*([] if reachable else np.geomspace(0.5, 0.99, 70)), *_TANGENT_GAPS]:
+                add_tangent(model, b, float(gap))
+        mean = pyo.quicksum(model.gap.values()) / len(model.batches)
+        model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
+    else:
+        _add_distance(model, formulation)
+    formulation.ours = frozenset(each.name for each in model.component_objects(descend_into=True))
+    formulation.goal = str(model.goal.expr)
+    return model
+
+
+def add_tangent(model: pyo.ConcreteModel, batch: int, gap: float) -> None:
+    """1/ε is convex, so it lies above its tangent at ε = 1/gap."""
+    model.tangents.add(model.gap[batch] / gap + gap * model.epsilon[batch] >= 2)
+
+
+def _add_distance(model: Any, formulation: Formulation) -> None:
+    """The mean over the batches of ‖f(x) − f(x̂)‖, in the objectives' own units."""
+    batches, pool = formulation.task.batches, formulation.task.instance.objective_names
+    parts = pool if formulation.distance == "l1" else ["largest"]
+    model.deviation = pyo.Var(model.batches, parts, bounds=(0, None))
+
+    @model.Constraint(model.batches, range(len(pool)), (1, -1))
+    def deviates(m: Any, b: int, k: int, sign: int) -> Any:
+        difference = batches[b].scales[k] * m.ratio[b, pool[k]] - batches[b].observed_values[k]
+        return sign * difference <= m.deviation[b, parts[k % len(parts)]]
+
+    mean = pyo.quicksum(model.deviation.values()) / len(batches)
+    model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
+
+
+def _check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
+    rows = nonzeros = 0
+    for given in task.instance.inputs:
+        functions = [given.objectives[k] for k in in_use] + [f.objective for f in given.limits]
+        if name != "extensive" and (squares := [f.name for f in functions if f.squared]):
+            raise InputError(
+                f"input '{given.name}': --method {name} is a MILP, but "
+                f"{', '.join(map(repr, squares[:4]))}{' and others' if len(squares) > 4 else ''} "
+                "hold squares. Give --linearize PIECES, or use --method extensive or search."
+            )
+        terms = [term for function in functions for term in function.terms]
+        rows += sum(map(len, given.constraints)) + np.isfinite([given.lower, given.upper]).sum()
+        rows += sum(len(term) * (1 + term.kind.hinged) for term in terms)
+        nonzeros += sum(each.matrix.nnz for each in (*given.constraints, *terms))
+    if rows > MOST_ROWS[name] or nonzeros > MOST_NONZEROS:
+        raise InputError(
+            f"The forward problems have {rows:,} rows and {nonzeros:,} non-zeros, and --method "
+            f"{name} takes up to {MOST_ROWS[name]:,} and {MOST_NONZEROS:,}. Use --method search, "
+            "which proves the same gap at any size."
+        )
+
+
+def as_pyomo(expression: Expression, variables: Sequence[Any]) -> Any:
+    linear = pyo.quicksum(entry * variables[j] for j, entry in expression.linear.items())
+    return expression.constant + linear + sum(variables[j] ** 2 for j in expression.squared)
+
+
+def unless_trivial(relation: Any) -> Any:
+    """A row with no variables is a plain truth value, which Pyomo refuses."""
+    if isinstance(relation, bool | np.bool_):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
+def variable_names(lifted: Lifted) -> list[str]:
+    return [f"x{j}" for j in range(lifted.dimension)] + [each.name for each in lifted.epigraphs]
+
+
+def weighted_functions(
+    block: Any, lifted: Lifted, shares: Mapping[int, Any]
+) -> Iterator[tuple[Any, Expression]]:
+    """The terms of the Lagrangian: each function of the forward problem with its multiplier."""
+    yield from ((share, lifted.ratios[k]) for k, share in shares.items())
+    yield from ((block.multiplier[name], row) for name, row in lifted.inequalities)
+    yield from ((block.price[name], row) for name, row in lifted.equalities)

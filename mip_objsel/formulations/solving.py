@@ -1,0 +1,209 @@
+"""Build a formulation, solve it, and say only what the recomputed answer supports."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from mip_objsel.convex.outcome import (
+    GRACE_SECONDS,
+    Outcome,
+    best_so_far,
+    score_in_haste,
+    until_stopped,
+)
+from mip_objsel.convex.run import Run
+from mip_objsel.formulations.dual import dual_model
+from mip_objsel.formulations.extensive import extensive_model
+from mip_objsel.formulations.judge import Answer, Judge
+from mip_objsel.formulations.kkt import constants, kkt_model
+from mip_objsel.formulations.matrices import Matrices
+from mip_objsel.formulations.rounds import Rounds, strengthenings
+from mip_objsel.formulations.solvers import pyomo_solver, solve_by_pyomo, solve_milp
+from mip_objsel.formulations.start import set_start
+from mip_objsel.formulations.state import State
+from mip_objsel.heuristics.greedy import greedy
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
+from mip_objsel.problem.errors import InputError, SolveError, suggest
+from mip_objsel.problem.result import closes, format_gap
+from mip_objsel.problem.task import Task
+
+STARTS = ("dual", "greedy", "cold")
+_MOST_TANGENT_ROUNDS = 30
+
+
+def build(
+    name: str,
+    task: Task,
+    distance: str = "gap",
+    big_m: float | None = None,
+    deadline: Deadline = NEVER,
+) -> Any:
+    if name == "dual":
+        return dual_model(task)
+    if name == "kkt":
+        return kkt_model(task, distance, big_m, deadline)
+    return extensive_model(task, distance, deadline)
+
+
+def solve_formulation(
+    name: str, run: Run, *, distance: str = "gap", big_m: float | None = None, **options: Any
+) -> Outcome:
+    _check(**options)
+    models: list[Any] = []
+    stop = until_stopped(
+        lambda: models.append(build(name, run.task, distance, big_m, run.deadline))
+    )
+    if models:
+        return solve_built(run, models[0], custom=False, **options)
+    score = best_so_far(run)
+    if distance != "gap":
+        return Outcome(score, stop, lower_bound=0.0, distance=math.inf)
+    return Outcome(
+        score, stop, None if big_m else min(run.table.bound(run.task.candidates), score.gap)
+    )
+
+
+def _check(solver: str = "highs", start: str = "dual", without: Sequence[str] = ()) -> None:
+    if solver != "highs":
+        pyomo_solver(solver)
+    if start not in STARTS:
+        raise InputError(f"--start is '{start}'. {suggest(start, STARTS)}")
+    strengthenings(without)
+
+
+def solve_built(
+    run: Run,
+    model: Any,
+    *,
+    custom: bool,
+    solver: str = "highs",
+    start: str = "dual",
+    without: Sequence[str] = (),
+) -> Outcome:
+    _check(solver, start, without)
+    state, name = State(Judge(run, model, custom)), model.formulation.name
+
+    def work() -> None:
+        if name == "extensive" and solver != "scip":
+            Rounds(state, solver, strengthenings(without)).solve()
+        else:
+            _solve_whole(state, solver, name == "kkt" and _put_start(state, start))
+
+    outcome = _outcome(state, until_stopped(work), solver)
+    run.progress = None
+    return outcome
+
+
+def _put_start(state: State, source: str) -> bool:
+    """Put a complete point into (4), from the set that its relaxation or the heuristic finds."""
+    run, judge = state.run, state.judge
+    if source == "cold":
+        return False
+    if source == "greedy":
+        score = run.score(greedy(run))
+    else:
+        relaxed = State(Judge(run, dual_model(run.task), custom=False))
+        _solve_whole(relaxed, "highs", started=False)
+        if relaxed.judge.best is None:
+            return False
+        score = relaxed.judge.best.score
+    if judge.sets_suffice and state.formulation.big_m is None:
+        judge.offer(Answer(score.gap, score))
+    return set_start(judge.model, score.chosen, [fit.shares for fit in score.fits])
+
+
+def _solve_whole(state: State, solver: str, started: bool) -> None:
+    """Hand the model to the solver as it is, again for as long as tangents are missing."""
+    judge, run, model = state.judge, state.run, state.judge.model
+    for _ in range(_MOST_TANGENT_ROUNDS):
+        if solver == "highs":
+            matrices = Matrices(model)
+            if matrices.products:
+                raise InputError("A constraint holds a product, so this is no MILP. Use extensive.")
+            start = matrices.values() if started else None
+            solved = solve_milp(matrices.milp, solver, state.gap, run.deadline, start, state.show)
+            if solved.point is not None:
+                matrices.load(solved.point)
+        else:
+            solved = solve_by_pyomo(model, solver, state.gap, run.deadline)
+        if solved.point is not None:
+            if solved.stop != "finished":
+                run.deadline = Deadline.after(GRACE_SECONDS)
+            with suppress(OutOfTime if solved.stop != "finished" else ()):
+                judge.consider()
+        state.take(solved)
+        if solved.point is None or state.is_closed or not judge.add_tangents():
+            return
+
+
+def _outcome(state: State, stop: Any, solver: str) -> Outcome:
+    run, judge, formulation = state.run, state.judge, state.formulation
+    if judge.sets_suffice and formulation.big_m is None and (known := run.incumbent):
+        judge.offer(Answer(known.gap, known))
+    if judge.best is None:
+        _explain_no_answer(state, stop)
+        score = best_so_far(run)
+        judge.best = Answer(score.gap if judge.sets_suffice else math.inf, score)
+    value, score = judge.best
+
+    bound: float | None = state.bound
+    name = {"highs": "HiGHS", "scip": "SCIP"}.get(solver, solver)
+    if formulation.big_m is not None:
+        bound = None
+        run.notes.append(
+            f"With the fixed M = {formulation.big_m:g}, {name} reports a bound of "
+            f"{format_gap(state.bound)}. A guessed M can cut off the optimum, so this proves nothing."
+        )
+    elif not closes(state.bound - state.resolution, value, run.task.tolerance / 2):
+        bound = None
+        run.notes.append(
+            f"{name} reports a bound of {format_gap(state.bound)}, but a convex solve finds "
+            f"{format_gap(value)}. They disagree, so the bound is discarded."
+        )
+    else:
+        floor = (
+            run.table.bound(run.task.candidates)
+            if stop != "finished" and formulation.distance == "gap"
+            else 0.0
+        )
+        bound = min(max(state.bound, floor), value)
+        run.notes.append(
+            f"The bound is that of the MILP solver, {name}, within its tolerances; "
+            "the answer was recomputed by a convex solve."
+        )
+        if stop == "finished" and not closes(value - state.resolution, bound, run.task.tolerance):
+            run.notes.append("The solver's bound and the recomputed answer did not meet.")
+    if judge.custom:
+        run.notes.append("The answer and its bound hold under the model's own constraints.")
+
+    outcome = partial(Outcome, stop=stop, lower_bound=bound, history=state.history)
+    big_m = tuple(constants(formulation)) if formulation.name == "kkt" else ()
+    if formulation.distance == "gap":
+        return outcome(score, big_m=big_m)
+    shares = [fit.shares for fit in score.fits]
+    best_weights = run.scores.get(score.chosen) or _scored(run, score.chosen, stop)
+    return outcome(
+        best_weights, big_m=big_m, distance=value, shares=shares, resolution=state.resolution
+    )
+
+
+def _scored(run: Run, chosen: Any, stop: str) -> Any:
+    if stop == "finished":
+        with suppress(OutOfTime):
+            return run.score(chosen)
+    return score_in_haste(run, chosen)
+
+
+def _explain_no_answer(state: State, stop: str) -> None:
+    """Raise, unless any set will do: the run was stopped, or every gap is infinite."""
+    if state.judge.custom:
+        if state.bound == math.inf:
+            raise InputError("No set and weights meet the model's constraints. Loosen yours.")
+        raise SolveError("No point that meets the model's constraints was found. Allow more time.")
+    if state.formulation.big_m is not None and stop == "finished":
+        raise SolveError(
+            f"With M = {state.formulation.big_m:g} the model has no feasible point. Raise --big-m, "
+            "or leave it out to have each M proven."
+        )

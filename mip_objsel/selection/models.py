@@ -1,0 +1,80 @@
+"""The Pyomo models in a researcher's hands: build one, change it, and have it solved."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from mip_objsel.convex.run import Run
+from mip_objsel.formulations.solving import build, solve_built
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, as_instance
+from mip_objsel.problem.result import Result
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, pose
+from mip_objsel.selection.answers import build_result
+from mip_objsel.selection.methods import check_options, find_method
+from mip_objsel.selection.select import time_limited, with_true_gap
+
+_FORMULATIONS = ("dual", "kkt", "extensive")
+
+
+def build_model(
+    instance: Inputs,
+    size: int,
+    method: str = "kkt",
+    *,
+    weights: str = "separate",
+    distance: str = "gap",
+    linearize: int | None = None,
+    require: Names = (),
+    exclude: Names = (),
+    drop_met: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    big_m: float | None = None,
+) -> pyo.ConcreteModel:
+    """The formulation `dual`, `kkt` (4) or `extensive` (2).
+
+    Constraints of your own can use `model.select[name]`, `model.share[batch, name]` and, except in
+    `dual`, `model.input[p].x[j]`. The objective is `model.goal`.
+    """
+    if method not in _FORMULATIONS:
+        raise InputError(f"'{method}' has no model. Choose from: {', '.join(_FORMULATIONS)}.")
+    given = as_instance(instance)
+    posed = given if linearize is None else given.linearized(linearize)
+    check_options({} if big_m is None else {"big_m": big_m}, [find_method(method, distance, posed)])
+    task = pose(
+        posed,
+        size,
+        weights=weights,
+        require=require,
+        exclude=exclude,
+        drop_met=drop_met,
+        tolerance=tolerance,
+    )
+    model = build(method, task, distance, big_m)
+    model.formulation.linearized = None if linearize is None else (given, linearize)
+    return model
+
+
+def solve_model(
+    model: pyo.ConcreteModel,
+    *,
+    solver: str = "highs",
+    start: str = "dual",
+    without: Sequence[str] = (),
+    time_limit: float | None = None,
+) -> Result:
+    """Solve a model from `build_model`, with whatever constraints were added, and recheck it."""
+    if (formulation := getattr(model, "formulation", None)) is None:
+        raise InputError(
+            "This model is not from build_model. To read a model of your own, use from_pyomo."
+        )
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1 or str(active[0].expr) != formulation.goal or active[0] is not model.goal:
+        raise InputError(
+            "The model's objective was changed, so we cannot recheck its answer. Restore "
+            "model.goal, or solve it with pyomo.environ.SolverFactory."
+        )
+    run = Run(formulation.task, time_limited(time_limit))
+    outcome = solve_built(run, model, custom=True, solver=solver, start=start, without=without)
+    result = build_result(run, outcome, formulation.name, formulation.distance)
+    return with_true_gap(result, *formulation.linearized) if formulation.linearized else result
