@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Patient:
 
     `dose` is voxels by beamlets, dense or sparse, so that dose·plan is the whole course in Gy.
     `structures` gives each structure's rows of it, counted from 0, or a mask. They may overlap.
+    Where the plan's weights are not known, `delivered_dose` gives each voxel's dose in Gy instead.
     `types` ("TARGET", "OAR", "IGNORED") and `prescriptions` (Gy) may name any of the structures.
     `positions` holds each voxel's x, y and z in mm. `protocol` is used where no other is given.
     `scale` records what the source's matrix was multiplied by to give `dose`, and `scale_reason`
@@ -31,6 +33,7 @@ class Patient:
     structures: Mapping[str, Any]
     plan: Any = None
     _: KW_ONLY
+    delivered_dose: Any = None
     types: Mapping[str, str] = field(default_factory=dict)
     prescriptions: Mapping[str, float] = field(default_factory=dict)
     positions: Any = None
@@ -53,6 +56,23 @@ class Patient:
             raise InputError("the dose matrix is empty. Give it voxels and beamlets.")
         if self.plan is not None:
             object.__setattr__(self, "plan", self._as_plan(self.plan))
+        if self.delivered_dose is not None:
+            if self.plan is not None:
+                raise InputError("it has both a plan and a delivered_dose. Give one of them.")
+            object.__setattr__(self, "delivered_dose", self._as_dose(self.delivered_dose))
+
+    def _as_dose(self, values: Any) -> Array:
+        dose = as_vector(values, "the delivered dose")
+        if len(dose) != self.voxels:
+            raise InputError(
+                f"the delivered dose has {len(dose):,} entries, but the dose matrix has "
+                f"{self.voxels:,} voxels. Give one dose for each."
+            )
+        if dose.min() < 0:
+            raise InputError(
+                f"the delivered dose is {dose.min():.4g} Gy in a voxel. Give doses of 0 or more."
+            )
+        return dose
 
     def _as_plan(self, values: Any) -> Array:
         plan = as_vector(values, "the plan")
@@ -103,6 +123,15 @@ class Patient:
     def beamlets(self) -> int:
         return int(self.dose.shape[1])
 
+    @cached_property
+    def observed_dose(self) -> Array | None:
+        """Each voxel's dose in Gy, from the plan or as delivered. None if neither is known."""
+        if self.plan is None:
+            return self.delivered_dose
+        dose = self.dose @ self.plan
+        dose.flags.writeable = False
+        return dose
+
     def find(self, *names: str) -> str:
         """The structure that has one of these names, whatever its case, spaces and underscores."""
         for name in names:
@@ -122,16 +151,16 @@ class Patient:
         )
 
     def dose_in(self, structure: str, plan: Any = None) -> Array:
-        """The dose in Gy to each voxel of a structure, from `plan` or else the observed plan."""
-        if plan is None and self.plan is None:
+        """The dose in Gy to each voxel of a structure, from `plan` or else as observed."""
+        dose = self.observed_dose if plan is None else self.dose @ self._as_plan(plan)
+        if dose is None:
             raise InputError(f"patient '{self.name}' has no plan. Give one with --plan.")
-        weights = self.plan if plan is None else self._as_plan(plan)
-        return (self.dose @ weights)[self.structures[self.find(structure)]]
+        return dose[self.structures[self.find(structure)]]
 
     def check_prescriptions(self) -> None:
         """Warn of each target whose dose is far from its prescription: the scale may be wrong."""
         for name, prescribed in self.prescriptions.items():
-            if self.plan is None or not len(self.structures[name]):
+            if self.observed_dose is None or not len(self.structures[name]):
                 continue
             mean = self.dose_in(name).mean()
             if max(mean, prescribed) > _FAR_FROM_PRESCRIPTION * min(mean, prescribed):
