@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from mip_objsel.exact.verification import Verification
     from mip_objsel.formats.checkpoint import Checkpoint
     from mip_objsel.formats.loading import load, read_patient
+    from mip_objsel.formats.pyomo_model import from_pyomo
     from mip_objsel.formats.result_json import read_result
+    from mip_objsel.imrt.draft import draft_protocol
     from mip_objsel.imrt.patient import Patient
     from mip_objsel.imrt.patient_input import patient_input
     from mip_objsel.imrt.phantom import generate
+    from mip_objsel.imrt.planning import NewPlan, plan
     from mip_objsel.imrt.protocol import Protocol, StructureRules
     from mip_objsel.problem.constraint import Constraint
     from mip_objsel.problem.errors import InputError, InputWarning, SolveError
@@ -25,6 +28,14 @@ if TYPE_CHECKING:
     from mip_objsel.problem.instance import Instance
     from mip_objsel.problem.objective import Limit, Objective
     from mip_objsel.problem.result import Comparison, Result
+    from mip_objsel.report.page import write_report
+    from mip_objsel.report.plots import (
+        plot_bounds,
+        plot_dvh,
+        plot_gap_by_size,
+        plot_heuristics,
+        plot_shares,
+    )
     from mip_objsel.selection.compare import compare
     from mip_objsel.selection.models import build_model, solve_model
     from mip_objsel.selection.select import fit, select
@@ -34,10 +45,13 @@ _MODULES = {
     "exact.verification": ["Verification"],
     "formats.checkpoint": ["Checkpoint"],
     "formats.loading": ["load", "read_patient"],
+    "formats.pyomo_model": ["from_pyomo"],
     "formats.result_json": ["read_result"],
+    "imrt.draft": ["draft_protocol"],
     "imrt.patient": ["Patient"],
     "imrt.patient_input": ["patient_input"],
     "imrt.phantom": ["generate"],
+    "imrt.planning": ["NewPlan", "plan"],
     "imrt.protocol": ["Protocol", "StructureRules"],
     "problem.constraint": ["Constraint"],
     "problem.errors": ["InputError", "InputWarning", "SolveError"],
@@ -45,6 +59,14 @@ _MODULES = {
     "problem.instance": ["Instance"],
     "problem.objective": ["Limit", "Objective"],
     "problem.result": ["Comparison", "Result"],
+    "report.page": ["write_report"],
+    "report.plots": [
+        "plot_bounds",
+        "plot_dvh",
+        "plot_gap_by_size",
+        "plot_heuristics",
+        "plot_shares",
+    ],
     "selection.compare": ["compare"],
     "selection.models": ["build_model", "solve_model"],
     "selection.select": ["fit", "select"],

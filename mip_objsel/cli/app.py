@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from mip_objsel import __version__
-from mip_objsel.cli import compare, demo, export, generate, inspect, select, verify
+from mip_objsel.cli import compare, demo, export, generate, inspect, plan, select, verify
 from mip_objsel.cli.console import complain
 from mip_objsel.cli.groups import flattened
 from mip_objsel.problem.errors import InputError, InputWarning, SolveError
@@ -24,6 +24,7 @@ for command in (
     select.fit,
     compare.compare,
     verify.verify,
+    plan.plan,
     inspect.inspect,
     generate.generate,
     export.export,

@@ -42,7 +42,7 @@ def compare(
 ) -> None:
     """Score every heuristic against the exact answer. Each method has the time limit to itself."""
     check_certifiable(certificate, truth)
-    check_targets([outputs.output, csv, certificate, checkpoint], sources.paths)
+    check_targets([*outputs.paths, csv, certificate, checkpoint], sources.paths)
     instance = sources.load()
     options = modelling.keywords() | restrictions.keywords() | effort.keywords() | tuning.keywords()
     if method:
@@ -58,7 +58,7 @@ def compare(
             progress=progress,
             **options,
         )
-    outputs.deliver(comparison, certificate)
+    outputs.deliver(instance, comparison, certificate)
     if csv:
         write_csv(comparison, csv)
     finish(comparison.truth)

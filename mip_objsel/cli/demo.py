@@ -12,7 +12,7 @@ _VOXELS, _SEED, _SIZE = 200, 0, 3
 
 def demo(*, outputs: Outputs) -> None:
     """Prove the best set for a small phantom, and score the paper's heuristics against it."""
-    check_targets([outputs.output], [])
+    check_targets(outputs.paths, [])
     phantom = mip_objsel.generate(_VOXELS, seed=_SEED)
     instance = phantom.instance()
     say(
@@ -22,7 +22,7 @@ def demo(*, outputs: Outputs) -> None:
     )
     with progress_display() as progress:
         comparison = mip_objsel.compare(instance, _SIZE, progress=progress)
-    outputs.deliver(comparison)
+    outputs.deliver(instance, comparison)
     finish(comparison.truth)
     verification = mip_objsel.verify(instance, comparison.truth.certificate)
     say(messages if outputs.json else output, f"Certificate: {verification.message}")

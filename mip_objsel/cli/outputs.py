@@ -1,5 +1,6 @@
 """The options that say where an answer goes."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from mip_objsel.cli.console import complain, output
 from mip_objsel.formats.files import check_writable
 from mip_objsel.formats.result_json import result_json
 from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.result import Comparison, Result
 from mip_objsel.report.terminal import show_comparison, show_result
 
@@ -45,12 +47,22 @@ def check_certifiable(certificate: Path | None, method: str | None, distance: st
 
 @dataclass(frozen=True)
 class Outputs:
+    context: typer.Context
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the result as JSON.")] = None
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a self-contained HTML report.")
+    ] = None
     json: Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")] = (
         False
     )
 
-    def deliver(self, answer: Result | Comparison, certificate: Path | None = None) -> None:
+    @property
+    def paths(self) -> list[Path | None]:
+        return [self.output, self.report]
+
+    def deliver(
+        self, instance: Instance, answer: Result | Comparison, certificate: Path | None = None
+    ) -> None:
         """Print the answer first, so that a file that fails does not lose it."""
         if self.json:
             print(result_json(answer))
@@ -65,6 +77,21 @@ class Outputs:
             mip_objsel.save(result.certificate, certificate)
         elif certificate:
             complain("Warning", f"{certificate} was not written: the run solved no set.")
+        if self.report:
+            mip_objsel.write_report(instance, answer, self.report, command=_command(self.context))
+
+
+def _command(context: typer.Context) -> str:
+    """The command as it could be typed again, without the options that have their defaults."""
+    words = context.command_path.split()
+    for parameter in context.command.params:
+        value = context.params.get(parameter.name or "")
+        if value == parameter.default or value is None:
+            continue
+        flag = parameter.opts[:1] if parameter.param_type_name == "option" else []
+        for each in value if isinstance(value, list | tuple) else [value]:
+            words += flag if each is True else [*flag, str(each)]
+    return shlex.join(words)
 
 
 def finish(result: Result) -> None:

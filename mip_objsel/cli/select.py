@@ -56,7 +56,7 @@ def select(
 ) -> None:
     """Find the best set of at most N objectives, with its weights."""
     check_certifiable(certificate, method, distance)
-    check_targets([outputs.output, certificate, checkpoint], [*sources.paths, *(hold_out or [])])
+    check_targets([*outputs.paths, certificate, checkpoint], [*sources.paths, *(hold_out or [])])
     instance = sources.load()
     unseen = replace(sources, inputs=hold_out, plan=None).load() if hold_out else None
     with progress_display() as progress:
@@ -76,7 +76,7 @@ def select(
         )
     if details and not outputs.json:
         show_tables(output, [big_m_table(result), rounds_table(result)])
-    outputs.deliver(result, certificate)
+    outputs.deliver(instance, result, certificate)
     finish(result)
 
 
@@ -92,8 +92,9 @@ def fit(
     outputs: Outputs,
 ) -> None:
     """Find the gap and the weights of a given set."""
-    check_targets([outputs.output], sources.paths)
+    check_targets(outputs.paths, sources.paths)
     options = modelling.keywords() | effort.keywords()
-    result = mip_objsel.fit(sources.load(), objective, distance=distance, **options)
-    outputs.deliver(result)
+    instance = sources.load()
+    result = mip_objsel.fit(instance, objective, distance=distance, **options)
+    outputs.deliver(instance, result)
     finish(result)

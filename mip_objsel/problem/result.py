@@ -163,6 +163,11 @@ class Result:
         chosen = f"{self.method}: {', '.join(self.selected)}; gap {format_gap(self.gap)}"
         return "\n".join([chosen, self.verdict, self.meaning, *self.notes])
 
+    def _repr_html_(self) -> str:
+        from mip_objsel.report.markup import notebook_html  # the one import against the layering
+
+        return notebook_html(self)
+
 
 @dataclass(frozen=True)
 class PathPoint:
@@ -183,6 +188,11 @@ class Comparison:
     path: tuple[PathPoint, ...] = ()
     pool_gap: float | None = None
     """With a path: the gap of all the candidates together, which no set can beat."""
+
+    def _repr_html_(self) -> str:
+        from mip_objsel.report.markup import notebook_html
+
+        return notebook_html(self)
 
 
 def format_gap(value: float | None) -> str:

@@ -1,0 +1,217 @@
+"""The forward problem with a result's objectives and weights, on an input old or new."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mip_objsel.convex.forward import solve_forward
+from mip_objsel.imrt.patient import Patient
+from mip_objsel.imrt.patient_input import PatientInput, _build
+from mip_objsel.imrt.protocol import DOSE_LIMITS, Protocol
+from mip_objsel.imrt.statistics import DoseStatistics, dose_statistics
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch, mean_gap
+from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.instance import Inputs, as_instance
+from mip_objsel.problem.result import Comparison, InputFit, Result, format_gap
+
+_POOR_SCALE = 1e-2
+"""A reference plan that scores 1/this times the optimum is too far off to scale the problem."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NewPlan:
+    """A plan `x` that minimises weights·f. Other plans may do so too.
+
+    `values` holds the weighted objectives at `x`, and `doses` each structure's voxel doses in Gy.
+    `gap` is the observed plan's score divided by this plan's. Without an observed plan it is None,
+    and `observed_values` and `observed_doses` are empty.
+    """
+
+    name: str
+    x: Array
+    weights: dict[str, float]
+    values: dict[str, float]
+    gap: float | None = None
+    observed_values: dict[str, float] = field(default_factory=dict)
+    doses: dict[str, Array] = field(default_factory=dict)
+    observed_doses: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def statistics(self) -> dict[str, DoseStatistics]:
+        return {name: dose_statistics(doses) for name, doses in self.doses.items()}
+
+    @property
+    def observed_statistics(self) -> dict[str, DoseStatistics]:
+        return {name: dose_statistics(doses) for name, doses in self.observed_doses.items()}
+
+    def __repr__(self) -> str:
+        return f"NewPlan({self.name!r}: {len(self.x):,} variables, gap {format_gap(self.gap)})"
+
+
+def plan(
+    given: Inputs | Patient,
+    result: Result | Comparison,
+    *,
+    protocol: Protocol | None = None,
+    weights_of: str | None = None,
+    relax_limits: bool = False,
+) -> NewPlan:
+    """The best plan for one input or patient, under the objectives and weights of a result.
+
+    A patient needs no observed plan, and one that breaks a limit does no harm: the new plan keeps
+    the limit, unless `relax_limits` widens it. Where the result has separate weights, those of the
+    input `weights_of` are used, or else those of the input with the same name, or else their mean.
+    """
+    result = result.truth if isinstance(result, Comparison) else result
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Expected a Result, not {type(result).__name__}. Read a file with read_result()."
+        )
+    posed, is_observed = _as_input(given, protocol)
+    if relax_limits and is_observed:
+        posed = posed.relaxed()
+    weights, notes = _weights(result, posed.name, weights_of)
+    if result.linearize:
+        if is_observed and posed.observed is not None and _fits_named(result, posed.name):
+            posed = posed.linearized(result.linearize)
+            notes.append(f"Squares are replaced by {result.linearize} pieces, as in the result.")
+        else:
+            notes.append("The weights were fitted to linearized squares. This plan uses true ones.")
+    return forward_plan(posed, weights, is_observed, (*notes, *_caveats(result)))
+
+
+def forward_plan(
+    given: Input, weights: Mapping[str, float], is_observed: bool, notes: tuple[str, ...] = ()
+) -> NewPlan:
+    """Unless the input `is_observed`, its plan is a stand-in that only gives the solver a scale."""
+    vector = _weight_vector(given, weights)
+    x = _minimiser(given, vector)
+    values, index = given.values(x), given.objective_names.index
+    new = NewPlan(
+        given.name,
+        x,
+        dict(weights),
+        {name: float(values[index(name)]) for name in weights},
+        doses=_by_structure(given, x),
+        notes=notes,
+    )
+    if not is_observed:
+        return new
+    if given.observed is not None and (breaches := given.breaches(given.observed)):
+        broken = "; ".join(map(str, breaches))
+        notes += (f"The observed plan breaks {broken}. The new one keeps every limit.",)
+    score = vector @ given.observed_values
+    return replace(
+        new,
+        gap=mean_gap(vector @ values / score) if score > 0 else None,
+        observed_values={name: float(given.observed_values[index(name)]) for name in weights},
+        observed_doses=_by_structure(given, None),
+        notes=notes,
+    )
+
+
+def _minimiser(given: Input, weights: Array) -> Array:
+    bracket = solve_forward(Batch((given,)), weights)
+    if 0 < bracket.upper < _POOR_SCALE:
+        rescaled = replace(given, observed=bracket.plan[0], outcome=None)
+        bracket = solve_forward(Batch((rescaled,)), weights)
+    return bracket.plan[0]
+
+
+def _as_input(given: Inputs | Patient, protocol: Protocol | None) -> tuple[Input, bool]:
+    """The input, and whether its plan was observed rather than made up here."""
+    if isinstance(given, Patient):
+        protocol, is_observed = protocol or given.protocol, given.observed_dose is not None
+        patient = given if is_observed else replace(given, plan=_open_field(given, protocol))
+        try:
+            return _build(patient, protocol), is_observed
+        except InputError as error:
+            raise InputError(f"patient '{given.name}': {error}") from None
+    if protocol is not None:
+        raise InputError("A protocol is for a Patient, and this input has its own. Leave it out.")
+    if len(inputs := as_instance(given).inputs) > 1:
+        raise InputError(f"The instance has {len(inputs)} inputs. Plan for one at a time.")
+    return inputs[0], True
+
+
+def _open_field(patient: Patient, protocol: Protocol | None) -> Array:
+    """Equal beamlets, whose hottest voxel gets the highest dose that the protocol asks for."""
+    rules = protocol.structures if protocol else ()
+    wanted = max((dose for each in rules for dose in (each.de, each.min_dose) if dose), default=1.0)
+    ones = np.ones(patient.beamlets)
+    return ones * wanted / ((patient.dose @ ones).max() or 1.0)
+
+
+def _fits_named(result: Result, name: str) -> list[InputFit]:
+    return [fit for fit in result.inputs if fit.name == name]
+
+
+def _weights(result: Result, name: str, source: str | None) -> tuple[dict[str, float], list[str]]:
+    """The weights to plan with, and a sentence on where they come from if there is a choice."""
+    if not (fits := result.inputs):
+        raise InputError("The result holds no weights. Give one from select, fit or compare.")
+    named = _fits_named(result, name if source is None else source)
+    if source is not None and not named:
+        known = [fit.name for fit in fits]
+        raise InputError(
+            f"--weights-of: the result has no input '{source}'. {suggest(source, known)}"
+        )
+    if len(fits) == 1 or result.weight_mode == "common":
+        return fits[0].weights, []
+    if len(named) > 1:
+        raise InputError(
+            f"{len(named)} inputs of the result are named '{named[0].name}', each with its own "
+            "weights. Give the inputs different names, and select again."
+        )
+    if named:
+        return named[0].weights, [f"The weights are those of the result's input '{named[0].name}'."]
+    mean = {k: sum(fit.weights.get(k, 0.0) for fit in fits) / len(fits) for k in result.selected}
+    return mean, [
+        f"The weights are the mean over the result's {len(fits)} inputs. Choose one input's with "
+        "--weights-of, or select with --weights common."
+    ]
+
+
+def _weight_vector(given: Input, weights: Mapping[str, float]) -> Array:
+    pool = given.objective_names
+    for name, weight in weights.items():
+        if name not in pool:
+            raise InputError(
+                f"input '{given.name}' has no objective '{name}', which the result selected. "
+                "Give it the protocol or the objectives that the result was made with."
+            )
+        if not 0 <= weight < math.inf:
+            raise InputError(f"The result's weight of '{name}' is {weight}. Give 0 or more.")
+    if not any(weights.values()):
+        raise InputError("No weight of the result is positive. Give at least one that is.")
+    return np.array([weights.get(name, 0.0) for name in pool])
+
+
+def _caveats(result: Result) -> list[str]:
+    if math.isinf(result.gap):
+        return ["The result's gap is infinite, so its weights explain no observed plan."]
+    if result.distance_name in ("l1", "linf"):
+        return [
+            f"The weights minimise the {result.distance_name} distance, so the gap under them can "
+            "be above the result's."
+        ]
+    return []
+
+
+def _by_structure(given: Input, x: Array | None) -> dict[str, Array]:
+    """The dose of the plan `x`, or else the observed dose, in each structure of the protocol."""
+    if not isinstance(given, PatientInput):
+        return {}
+    dose = given.patient.observed_dose if x is None else given.patient.dose @ x
+    if dose is None:
+        return {}
+    return {
+        rules.name: dose[given.rows(rules.name)]
+        for rules in given.protocol.structures
+        if rules.objective_count or any(getattr(rules, key) is not None for key in DOSE_LIMITS)
+    }

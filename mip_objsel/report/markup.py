@@ -1,0 +1,50 @@
+"""HTML from templates that escape every value, and the views that Jupyter shows."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mip_objsel.problem.result import Comparison, Result, format_gap
+from mip_objsel.report.tables import comparison_notes, comparison_tables, printable, result_tables
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
+        loader=PackageLoader("mip_objsel.report", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        # Plain text is made printable. Markup, a subclass of str, is ours and keeps its lines.
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+
+
+def figures_of(result: Result) -> dict[str, str]:
+    """The numbers that stand beside the verdict, by their labels."""
+    figures = {"gap": format_gap(result.gap)}
+    if result.distance is not None:
+        figures[f"{result.distance_name} distance"] = format_gap(result.distance)
+    if result.lower_bound is not None:
+        figures["lower bound"] = format_gap(result.lower_bound)
+    return figures | {
+        "method": result.method,
+        "convex solves": f"{result.convex_solves:,}",
+        "seconds": f"{result.seconds:.1f}",
+    }
+
+
+def notebook_html(answer: Result | Comparison) -> str:
+    result = answer.truth if isinstance(answer, Comparison) else answer
+    tables, notes = result_tables(result) if result.inputs else [], [result.meaning, *result.notes]
+    if isinstance(answer, Comparison):
+        tables, notes = [*comparison_tables(answer), *tables], notes + comparison_notes(answer)
+    figures = ", ".join(f"{label} {value}" for label, value in figures_of(result).items())
+    sentences = [] if result.error else [figures, *notes]
+    return render("notebook.html", tables=tables, verdict=result.verdict, sentences=sentences)

@@ -1,0 +1,94 @@
+"""The report: one HTML file that needs nothing else, with a record of what produced it."""
+
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+
+from mip_objsel._version import __version__
+from mip_objsel.formats.files import FilePath, atomic_write, check_writable
+from mip_objsel.imrt.patient_input import PatientInput
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, Instance, as_instance
+from mip_objsel.problem.result import Comparison, Result
+from mip_objsel.report.markup import figures_of, render
+from mip_objsel.report.sections import sections_of
+from mip_objsel.report.tables import Table
+
+_LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyomo", "matplotlib")
+
+
+def write_report(
+    instance: Inputs, answer: Result | Comparison, path: FilePath, *, command: str = ""
+) -> None:
+    """Write the answer for an instance as a self-contained HTML page.
+
+    Each patient costs one forward solve. `command` is recorded as what produced the answer.
+    """
+    instance = as_instance(instance)
+    result = answer.truth if isinstance(answer, Comparison) else answer
+    _check_match(instance, result)
+    check_writable(path)
+    inputs = instance.inputs
+    page = render(
+        "page.html",
+        subject=inputs[0].name if len(inputs) == 1 else f"{len(inputs)} inputs",
+        result=result,
+        figures=figures_of(result),
+        sections=list(sections_of(answer, instance)),
+        command=command,
+        record=[_options_table(result, instance), _versions_table(), _inputs_table(instance)],
+    )
+    with atomic_write(path) as file:
+        file.write(page)
+
+
+def _check_match(instance: Instance, result: Result) -> None:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Expected a Result, not {type(result).__name__}. Read a file with read_result()."
+        )
+    same_inputs = [each.name for each in instance.inputs] == [each.name for each in result.inputs]
+    if not same_inputs or not {*result.selected} <= {*instance.objective_names}:
+        raise InputError(
+            "The result is for other inputs or objectives than the instance has. Give the "
+            "instance that it was found for."
+        )
+
+
+def _options_table(result: Result, instance: Instance) -> Table:
+    options = {
+        "method": result.method,
+        "size": f"{result.size} of {len(instance.objective_names)} candidates",
+        "weights": result.weight_mode if len(instance.inputs) > 1 else "",
+        "distance": result.distance_name,
+        "tolerance": f"{result.tolerance:g}",
+        "linear pieces": str(result.linearize or ""),
+        "required": ", ".join(result.required),
+        "excluded": ", ".join(result.excluded),
+        "stop": result.stop.replace("_", " "),
+        "fingerprint of the inputs": instance.fingerprint,
+    }
+    rows = [[name, value] for name, value in options.items() if value]
+    return Table("Options", ["option", "value"], rows, (0, 1))
+
+
+def _versions_table() -> Table:
+    rows = [["mip_objsel", __version__], ["Python", platform.python_version()]]
+    rows += [[name, metadata.version(name)] for name in _LIBRARIES]
+    written = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return Table(f"Versions on {written}", ["software", "version"], rows, (0, 1))
+
+
+def _inputs_table(instance: Instance) -> Table:
+    rows = []
+    for given in instance.inputs:
+        limits = sum(map(len, given.constraints)) + len(given.limits)
+        size = f"{given.dimension:,} variables, {limits:,} limits."
+        if isinstance(given, PatientInput):
+            patient = given.patient
+            size = (
+                f"{patient.voxels:,} voxels, {patient.beamlets:,} beamlets, {limits:,} limits. "
+                f"The dose was multiplied by {patient.scale:g}, because {patient.scale_reason}."
+            )
+        rows.append([given.name, size])
+    return Table("Inputs", ["input", "what was read"], rows, (0, 1))

@@ -1,0 +1,44 @@
+"""The tables and sentences of a new plan."""
+
+from mip_objsel.imrt.planning import NewPlan
+from mip_objsel.problem.result import format_gap
+from mip_objsel.report.tables import Table
+
+_MOST_VARIABLES = 20
+
+
+def plan_tables(new: NewPlan) -> list[Table]:
+    return [values_table(new), dose_table(new) if new.doses else variables_table(new)]
+
+
+def values_table(new: NewPlan) -> Table:
+    columns = {"weight": new.weights, "observed": new.observed_values, "new plan": new.values}
+    columns = {heading: column for heading, column in columns.items() if column}
+    rows = [[name, *(f"{each[name]:.5g}" for each in columns.values())] for name in new.weights]
+    return Table("Objectives", ["objective", *columns], rows)
+
+
+def dose_table(new: NewPlan, label: str = "new plan") -> Table:
+    observed = new.observed_statistics
+    rows = []
+    for name, statistics in new.statistics.items():
+        plans = [observed[name], statistics] if observed else [statistics]
+        doses = zip(*((each.d95, each.mean, each.max) for each in plans), strict=True)
+        rows.append([name, *(" → ".join(f"{dose:4.1f}" for dose in pair) for pair in doses)])
+    title = f"Dose in Gy, observed → {label}" if observed else "Dose in Gy"
+    return Table(title, ["structure", "D95", "mean", "max"], rows)
+
+
+def variables_table(new: NewPlan) -> Table:
+    rows = [[f"x[{j}]", f"{value:.6g}"] for j, value in enumerate(new.x[:_MOST_VARIABLES], 1)]
+    part = f", the first {len(rows)} of {len(new.x):,}" if len(rows) < len(new.x) else ""
+    return Table(f"Variables{part}", ["variable", "value"], rows)
+
+
+def plan_summary(new: NewPlan) -> str:
+    if new.gap is not None:
+        gap = format_gap(new.gap)
+        return f"Under these weights the observed plan of {new.name} has a gap of {gap}."
+    if new.observed_values:
+        return f"The observed plan of {new.name} has no gap, because its score is not positive."
+    return f"{new.name} has no observed plan, so there is no gap."

@@ -1,0 +1,108 @@
+"""What a report says, section by section."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from mip_objsel.imrt.patient_input import PatientInput
+from mip_objsel.imrt.planning import forward_plan
+from mip_objsel.problem.errors import SolveError
+from mip_objsel.problem.instance import Instance
+from mip_objsel.problem.result import Comparison, InputFit, Result
+from mip_objsel.report import plots
+from mip_objsel.report.plan_tables import dose_table, plan_summary
+from mip_objsel.report.tables import Table, comparison_notes, comparison_tables, result_tables
+
+_RECOVERED = (
+    "The recovered plan is the forward problem's optimum under the weights above, as mip-objsel "
+    "plan gives it. It is not steered towards the observed dose. Other plans can be optimal too, "
+    "and whatever no selected objective measures is free to get worse, within the limits."
+)
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    source: str
+
+
+class Section(NamedTuple):
+    title: str
+    sentences: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    pictures: Sequence[Picture] = ()
+    notes: Sequence[str] = ()
+
+
+def sections_of(answer: Result | Comparison, instance: Instance) -> Iterator[Section]:
+    result = answer.truth if isinstance(answer, Comparison) else answer
+    yield _objectives(result)
+    if isinstance(answer, Comparison):
+        yield from _comparison(answer)
+    if len(result.history) > 1:
+        caption = "The optimum lies between the best value so far and the lower bound."
+        if result.lower_bound is None:
+            caption = "This method has no lower bound."
+        picture = _picture(plots.plot_bounds(result), "Bounds over time", caption)
+        yield Section("Progress", pictures=[picture])
+    yield from _doses(result, instance)
+
+
+def _objectives(result: Result) -> Section:
+    caption = (
+        "A weight is in its objective's own units. A share is that objective's part of the "
+        "observed plan's weighted score, so shares can be compared."
+    )
+    picture = _picture(plots.plot_shares(result), "Shares", caption)
+    return Section("Objectives", tables=result_tables(result), pictures=[picture])
+
+
+def _comparison(comparison: Comparison) -> Iterator[Section]:
+    figures, sets, *by_size = comparison_tables(comparison)
+    caption = "Each heuristic's gap against that of the best set."
+    if not comparison.truth.proven:
+        caption += " A pale bar reaches to the most that it can be, given the lower bound."
+    picture = _picture(plots.plot_heuristics(comparison), "Excess", caption)
+    yield Section("Heuristics", (), [figures, sets], [picture], comparison_notes(comparison))
+    if by_size:
+        caption = "No set does better than all the candidates together. Infinite gaps are left out."
+        picture = _picture(plots.plot_gap_by_size(comparison), "Gap against size", caption)
+        yield Section("Number of objectives", tables=by_size, pictures=[picture])
+
+
+def _doses(result: Result, instance: Instance) -> Iterator[Section]:
+    pairs = zip(instance.inputs, result.inputs, strict=True)
+    patients = [(given, fit) for given, fit in pairs if isinstance(given, PatientInput)]
+    if patients and result.stop == "interrupted":
+        yield Section("Dose", ["The run was interrupted, so no plans were recovered."])
+        return
+    for number, (given, fit) in enumerate(patients):
+        posed = given.linearized(result.linearize) if result.linearize else given
+        yield _dose(posed, fit, [] if number else [_RECOVERED])
+
+
+def _dose(given: PatientInput, fit: InputFit, preface: list[str]) -> Section:
+    title = f"Dose: {given.name}"
+    try:
+        new = forward_plan(given, fit.weights, is_observed=True)
+    except SolveError as error:  # the rest of the page still stands
+        return Section(title, [*preface, f"No plan was recovered: {error}"])
+    caption = "Each curve gives the part of a structure that gets at least this dose."
+    picture = _picture(plots.plot_dvh(new, label="recovered"), "Dose-volume histograms", caption)
+    sentences = [*preface, plan_summary(new)]
+    return Section(title, sentences, [dose_table(new, "recovered")], [picture], new.notes)
+
+
+def _picture(figure: Figure, title: str, caption: str) -> Picture:
+    """An SVG in a data address. The browser sets its text, in fonts that cover every script."""
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")
