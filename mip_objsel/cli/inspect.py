@@ -1,34 +1,138 @@
-"""`inspect`."""
+"""`inspect`: what was read, shown even where `select` would refuse it."""
 
-import mip_objsel
-from mip_objsel.cli.console import output
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from mip_objsel.cli.console import complain, messages, output
+from mip_objsel.cli.outputs import check_targets
 from mip_objsel.cli.sources import Sources
-from mip_objsel.formats.loading import is_patient
+from mip_objsel.formats.loading import Cohort, Entry
+from mip_objsel.formats.protocol_toml import protocol_text, write_protocol
+from mip_objsel.formats.records import to_json
 from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.patient_input import PatientInput
+from mip_objsel.imrt.protocol import Protocol
+from mip_objsel.imrt.statistics import dose_statistics
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.instance import Instance
+from mip_objsel.problem.task import pose
 from mip_objsel.report.tables import limits_table, pool_table, structures_table
 from mip_objsel.report.terminal import say, show_tables
 
 
-def inspect(*, sources: Sources) -> None:
+@dataclass
+class _Findings:
+    """One entry, its input if that could be made, and what would stop a run on it."""
+
+    entry: Entry
+    given: Input | None = None
+    problems: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(str(error))
+
+
+def inspect(
+    *,
+    sources: Sources,
+    protocol_file: Annotated[
+        Path | None,
+        Option("--write-protocol", metavar="FILE", help="Save the protocol that a run would use."),
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print what was read as JSON.")] = False,
+) -> None:
     """Show what was read: structures and doses, candidate objectives, and limits."""
-    if sources.protocol is None and all(map(is_patient, sources.inputs)):
-        plans = sources.plan or [None for _ in sources.inputs]
-        patients = [
-            mip_objsel.read_patient(path, plan=plan, fractions=sources.fractions)
-            for path, plan in zip(sources.inputs, plans, strict=False)
+    check_targets([protocol_file], sources.paths)
+    cohort = sources.cohort
+    drafts = cohort.needs_draft and all(entry.is_observed for entry in cohort.entries)
+    findings = [_Findings(entry) for entry in cohort.entries]
+    try:
+        protocol = cohort.protocol if drafts else cohort.given_protocol
+        for each in findings:
+            _examine(each, protocol, sources.relax_limits)
+    finally:  # a protocol that does not fit is mended by looking at the structures
+        for each in [] if json else findings:
+            _show(each)
+    if protocol_file:
+        write_protocol(_protocol_in_use(cohort), protocol_file)
+        say(messages, f"Wrote {protocol_file}. Edit it, and give it with --protocol.")
+    elif drafts:
+        sources.show_draft()
+    if json:
+        draft = protocol_text(protocol) if drafts and protocol else None
+        inputs = [_summary(each) for each in findings]
+        print(to_json({"format": 1, "inputs": inputs, "drafted_protocol": draft}, indent=2))
+    for problem in (problem for each in findings for problem in each.problems):
+        complain("Warning", problem)
+
+
+def _protocol_in_use(cohort: Cohort) -> Protocol:
+    protocols = [cohort.protocol or patient.protocol for patient in cohort.patients]
+    if not protocols or protocols[0] is None:
+        raise InputError("--write-protocol is for patients, and no input is one. Leave it out.")
+    if any(each != protocols[0] for each in protocols):
+        raise InputError(
+            "The patients hold different protocols. Give --write-protocol one patient."
+        )
+    return protocols[0]
+
+
+def _examine(findings: _Findings, protocol: Protocol | None, relax_limits: bool) -> None:
+    entry, content = findings.entry, findings.entry.content
+    if not entry.is_observed:
+        with findings.noting():
+            entry.check_observed()
+        if not isinstance(content, Patient):
+            findings.given = content
+        elif protocol or content.protocol:  # any plan will do to list the objectives
+            stand_in = replace(content, plan=np.ones(content.beamlets))
+            findings.given = entry._replace(content=stand_in).input(protocol)
+        return
+    findings.given = entry.input(protocol)
+    with findings.noting():
+        findings.given = entry.checked(findings.given, relax_limits)
+    with warnings.catch_warnings(action="ignore"):
+        feasible = Instance([findings.given.relaxed()])
+    values = zip(feasible.objective_names, findings.given.observed_values, strict=True)
+    not_positive = [name for name, value in values if value <= 0]
+    if not_positive and not entry.maximised:  # those have a message of their own
+        with findings.noting():
+            pose(feasible, 1, warn=False)
+    with suppress(InputError):
+        pose(feasible, 1, exclude=not_positive)  # for its warning of objectives at their floor
+
+
+def _show(findings: _Findings) -> None:
+    content, given = findings.entry.content, findings.given
+    if isinstance(content, Patient):
+        _show_patient(content)
+    else:
+        say(output, f"{content.name}: {content.dimension:,} variables", "bold")
+    if not findings.entry.is_observed:
+        say(output, "There is no observed plan.")
+    elif _observation(findings.entry) == "dose":
+        say(output, "Only the outcome of the observed plan is known, and not the plan itself.")
+    output.print()
+    tables = [pool_table(given), limits_table(given)] if given else []
+    if not findings.entry.is_observed:  # the last column would be the stand-in plan's
+        tables = [
+            each._replace(header=each.header[:-1], rows=[row[:-1] for row in each.rows])
+            for each in tables
         ]
-        if any(patient.protocol is None for patient in patients):
-            for patient in patients:
-                _show_patient(patient)
-            return
-    instance = sources.load()
-    for given in instance.inputs:
-        if isinstance(given, PatientInput):
-            _show_patient(given.patient)
-        else:
-            say(output, f"{given.name}: {given.dimension:,} variables", "bold")
-        show_tables(output, [pool_table(given), limits_table(given)])
+    if isinstance(content, Patient):
+        tables.insert(0, structures_table(content))
+    show_tables(output, tables)
 
 
 def _show_patient(patient: Patient) -> None:
@@ -37,5 +141,68 @@ def _show_patient(patient: Patient) -> None:
     )
     say(output, f"{patient.name}: {size}", "bold")
     say(output, f"The dose was multiplied by {patient.scale:g}, because {patient.scale_reason}.")
-    output.print()
-    show_tables(output, [structures_table(patient)])
+
+
+def _observation(entry: Entry) -> str | None:
+    if not entry.is_observed:
+        return None
+    plan = entry.content.plan if isinstance(entry.content, Patient) else entry.content.observed
+    return "dose" if plan is None else "plan"
+
+
+def _summary(findings: _Findings) -> dict[str, Any]:
+    entry, content, given = findings.entry, findings.entry.content, findings.given
+    return {
+        "name": content.name,
+        "path": str(entry.path),
+        "variables": content.beamlets if isinstance(content, Patient) else content.dimension,
+        "observed": _observation(entry),
+        **(_patient_summary(content) if isinstance(content, Patient) else {}),
+        "objectives": _objectives(given, entry.is_observed) if given else [],
+        "limits": _limits(given, entry.is_observed) if given else [],
+        "problems": findings.problems,
+    }
+
+
+def _patient_summary(patient: Patient) -> dict[str, Any]:
+    def structure(name: str) -> dict[str, Any]:
+        doses = np.empty(0) if patient.observed_dose is None else patient.dose_in(name)
+        return {
+            "name": name,
+            "type": patient.types.get(name),
+            "prescription": patient.prescriptions.get(name),
+            **dose_statistics(doses)._asdict(),
+            "voxels": len(patient.structures[name]),
+        }
+
+    return {
+        "voxels": patient.voxels,
+        "non_zeros": int(patient.dose.nnz),
+        "scale": patient.scale,
+        "scale_reason": patient.scale_reason,
+        "structures": [structure(name) for name in patient.structures],
+    }
+
+
+def _objectives(given: Input, is_observed: bool) -> list[dict[str, Any]]:
+    return [
+        {"name": each.name, "kind": each.kind, "value": value if is_observed else None}
+        for each, value in zip(given.objectives, given.observed_values, strict=True)
+    ]
+
+
+def _limits(given: Input, is_observed: bool) -> list[dict[str, Any]]:
+    plan = given.observed if is_observed else None
+    limits = [
+        (rows.name, len(rows), None if plan is None else 0.0 - rows.violations(plan).max())
+        for rows in filter(len, given.constraints)
+    ]
+    limits += [
+        (
+            each.objective.name,
+            1,
+            None if plan is None else each.at_most - each.objective.value(plan),
+        )
+        for each in given.limits
+    ]
+    return [{"name": name, "rows": rows, "least_slack": slack} for name, rows, slack in limits]

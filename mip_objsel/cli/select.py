@@ -1,6 +1,5 @@
 """`select` and `fit`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -58,7 +57,7 @@ def select(
     check_certifiable(certificate, method, distance)
     check_targets([*outputs.paths, certificate, checkpoint], [*sources.paths, *(hold_out or [])])
     instance = sources.load()
-    unseen = replace(sources, inputs=hold_out, plan=None).load() if hold_out else None
+    unseen = sources.load_held_out(hold_out) if hold_out else None
     with progress_display() as progress:
         result = mip_objsel.select(
             instance,

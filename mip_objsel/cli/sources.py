@@ -1,13 +1,19 @@
 """The options that say what to read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-import mip_objsel
+from mip_objsel.cli.console import messages
+from mip_objsel.formats.input_kinds import InputKind, kind_of
+from mip_objsel.formats.loading import Cohort, read_cohort
+from mip_objsel.formats.protocol_toml import protocol_text
+from mip_objsel.problem.arrays import as_number
 from mip_objsel.problem.instance import Instance
+from mip_objsel.report.terminal import say
 
 
 @dataclass(frozen=True)
@@ -15,11 +21,14 @@ class Sources:
     inputs: Annotated[
         list[Path],
         Argument(
-            metavar="INPUT...", help="Instances (.json) or patients (.mat, .npz).", readable=False
+            metavar="INPUT...",
+            help="Patients (.mat, .npz, folders), instances (.json) or multi-objective LPs (.vlp).",
+            readable=False,
         ),
     ]
     protocol: Annotated[
-        Path | None, Option(metavar="FILE", help="A patient's candidate objectives and limits.")
+        Path | None,
+        Option(metavar="FILE", help="A patient's candidate objectives and limits; else drafted."),
     ] = None
     plan: Annotated[
         list[Path] | None,
@@ -27,8 +36,23 @@ class Sources:
             metavar="FILE", help="The observed plan, if not the input's own; one for each input."
         ),
     ] = None
+    dose: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="The delivered dose in Gy, in place of --plan."),
+    ] = None
+    beams: Annotated[
+        str | None,
+        Option(metavar="G[/C],...", help="A CORT folder's gantry and couch angles, in plan order."),
+    ] = None
     fractions: Annotated[
-        float | None, Option(help="What to multiply a workspace's dose by, for the whole course.")
+        float | None, Option(help="What to multiply the dose matrix by, for the whole course.")
+    ] = None
+    offset: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]VALUE",
+            help="Add to a .vlp file's objectives; a maximised f becomes VALUE - f. Repeatable.",
+        ),
     ] = None
     relax_limits: Annotated[
         bool, Option("--relax-limits", help="Widen each limit that the observed plan breaks.")
@@ -36,13 +60,46 @@ class Sources:
 
     @property
     def paths(self) -> list[Path]:
-        return [*self.inputs, *(self.plan or []), *filter(None, [self.protocol])]
+        """Every file that may be read, so that no output replaces one."""
+        inside = [file for path in self.inputs for file in path.glob("*.mat")]
+        inside += [file for path in self.inputs for file in path.glob("w_ach.out")]
+        observations = [*(self.plan or []), *(self.dose or [])]
+        return [*self.inputs, *inside, *observations, *filter(None, [self.protocol])]
 
-    def load(self) -> Instance:
-        return mip_objsel.load(
+    @cached_property
+    def cohort(self) -> Cohort:
+        return read_cohort(
             self.inputs,
             protocol=self.protocol,
-            plan=self.plan,
+            plan=self.plan or None,
+            dose=self.dose or None,
+            beams=self.beams,
             fractions=self.fractions,
-            relax_limits=self.relax_limits,
+            offset=self._offsets(),
         )
+
+    def load(self) -> Instance:
+        if self.cohort.needs_draft:
+            self.show_draft()
+        return self.cohort.instance(self.relax_limits)
+
+    def load_held_out(self, paths: list[Path]) -> Instance:
+        """Further inputs, with their own plans, under the same protocol even if it was drafted."""
+        beams = self.beams if InputKind.CORT in map(kind_of, paths) else None
+        others = replace(self, inputs=paths, plan=None, dose=None, beams=beams).cohort
+        protocol = self.cohort.protocol
+        if protocol is None and others.needs_draft and self.cohort.patients:
+            protocol = self.cohort.patients[0].protocol
+        return Cohort(others.entries, protocol).instance(self.relax_limits)
+
+    def show_draft(self) -> None:
+        if (draft := self.cohort.protocol) is None:
+            return
+        say(messages, "No --protocol was given, so this one was drafted:", "bold")
+        for line in protocol_text(draft).splitlines():
+            say(messages, f"    {line}".rstrip())
+        say(messages, "To edit it, save it with: mip-objsel inspect INPUT... --write-protocol FILE")
+
+    def _offsets(self) -> dict[str, float] | None:
+        parts = (entry.rpartition("=") for entry in self.offset or [])
+        return {name or "*": as_number(value, "--offset") for name, _, value in parts} or None

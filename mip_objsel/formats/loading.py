@@ -1,112 +1,244 @@
-"""From paths to a checked instance: the one place that tells the kinds of input apart."""
+"""From paths to a checked instance. All is read first, so that a draft sees the whole cohort."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from numbers import Real
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mip_objsel.formats.cort import Beams, read_cort
 from mip_objsel.formats.files import FilePath, reading
+from mip_objsel.formats.input_kinds import InputKind, kind_of
 from mip_objsel.formats.instance_json import read_instance
 from mip_objsel.formats.matrad import read_matrad
+from mip_objsel.formats.observing import observed_input, observed_patient
+from mip_objsel.formats.paper_folder import read_paper_folder
 from mip_objsel.formats.patient_npz import read_patient_npz
-from mip_objsel.formats.plans import read_plan
+from mip_objsel.formats.plans import Observation, read_observation
 from mip_objsel.formats.protocol_toml import read_protocol
+from mip_objsel.formats.senses import Offset, check_maximised
+from mip_objsel.formats.vlp import read_vlp
+from mip_objsel.imrt.draft import draft_protocol
 from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.patient_input import patient_input
+from mip_objsel.imrt.patient_input import unchecked_input
 from mip_objsel.imrt.protocol import Protocol
-from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
 
-_PATIENT_KINDS = (".mat", ".npz")
-_KINDS = (".json", *_PATIENT_KINDS)
-_SIGNATURES = {b"MATLAB": ".mat", b"PK\x03\x04": ".npz"}
+
+class Entry(NamedTuple):
+    """A patient or a model, as it was read and before its plan is checked."""
+
+    path: FilePath
+    content: Patient | Input
+    is_observed: bool = True
+    maximised: tuple[str, ...] = ()
+
+    def check_observed(self) -> None:
+        if not self.is_observed:
+            dose = ", or its dose with --dose" if isinstance(self.content, Patient) else ""
+            raise InputError(f"{self.path}: it has no observed plan. Give one with --plan{dose}.")
+
+    def input(self, protocol: Protocol | None) -> Input:
+        with reading(self.path):
+            if isinstance(self.content, Patient):
+                return unchecked_input(self.content, protocol)
+            return self.content
+
+    def checked(self, given: Input, relax_limits: bool) -> Input:
+        with reading(self.path):
+            check_maximised(given, self.maximised, "--offset {name}=GOAL")
+            if relax_limits:
+                return given.relaxed()
+            given.check_observed()
+            return given
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Everything that was read, and the protocol that was given for it."""
+
+    entries: Sequence[Entry]
+    given_protocol: Protocol | None
+
+    @property
+    def patients(self) -> list[Patient]:
+        return [entry.content for entry in self.entries if isinstance(entry.content, Patient)]
+
+    @property
+    def needs_draft(self) -> bool:
+        return self.given_protocol is None and any(each.protocol is None for each in self.patients)
+
+    @cached_property
+    def protocol(self) -> Protocol | None:
+        """The protocol of all the patients, given or drafted. None leaves each its own."""
+        if not self.needs_draft:
+            return self.given_protocol
+        for entry in self.entries:
+            entry.check_observed()
+        with reading(self.entries[0].path):
+            return draft_protocol(self.patients)
+
+    def instance(self, relax_limits: bool = False) -> Instance:
+        inputs = []
+        for entry in self.entries:
+            entry.check_observed()
+            inputs.append(entry.checked(entry.input(self.protocol), relax_limits))
+            with reading(entry.path):
+                Instance([inputs[0], inputs[-1]])  # refuses another pool while we know its file
+        return Instance(inputs)
 
 
 def load(
     *paths: FilePath | Sequence[FilePath],
     protocol: FilePath | Protocol | None = None,
     plan: Any = None,
+    dose: Any = None,
+    beams: Beams | None = None,
     fractions: float | None = None,
+    offset: Offset = None,
     relax_limits: bool = False,
 ) -> Instance:
-    """One instance of all the inputs in some files: instances (.json) and patients (.mat, .npz).
+    """One instance of all the inputs in some files and folders: patients, .json and .vlp.
 
-    `protocol` and `fractions` apply to every patient. `plan` replaces the observed plans: it is a
-    path or an array, or a list with one of them for each input. An observed plan that breaks a
-    limit is refused, unless `relax_limits` widens the limit to it.
+    `plan` replaces the observed plans, or `dose` does where only the delivered dose is known. Each
+    is a path or an array, or a list with one of them for each input. `protocol` and `fractions`
+    apply to every patient, `beams` to CORT folders and `offset` to .vlp files. Patients with no
+    protocol get a drafted one, with a warning. An observed plan that breaks a limit is refused,
+    unless `relax_limits` widens the limit to it.
     """
-    files = _flatten(paths)
-    are_patients = [is_patient(path) for path in files]
-    for option, value in (("--protocol", protocol), ("--fractions", fractions)):
-        if value is not None and not any(are_patients):
-            raise InputError(
-                f"{files[0]}: {option} is for patients, and this is an instance. Leave it out."
-            )
+    cohort = read_cohort(
+        paths,
+        protocol=protocol,
+        plan=plan,
+        dose=dose,
+        beams=beams,
+        fractions=fractions,
+        offset=offset,
+    )
+    instance = cohort.instance(relax_limits)
+    if cohort.needs_draft:
+        warnings.warn(
+            f"No protocol was given, so one was drafted, with {', '.join(instance.objective_names)}"
+            ". To see its limits or to edit it, save the result of draft_protocol().",
+            InputWarning,
+            stacklevel=2,
+        )
+    return instance
+
+
+def read_cohort(
+    paths: Sequence[Any],
+    *,
+    protocol: FilePath | Protocol | None = None,
+    plan: Any = None,
+    dose: Any = None,
+    beams: Beams | None = None,
+    fractions: float | None = None,
+    offset: Offset = None,
+) -> Cohort:
+    """The reading half of `load`."""
+    files = [(path, kind_of(path)) for path in _flatten(paths)]
+    _check_options(
+        files, protocol=protocol, dose=dose, beams=beams, fractions=fractions, offset=offset
+    )
     if protocol is not None and not isinstance(protocol, Protocol):
         protocol = read_protocol(protocol)
-    given_plans = _listed(plan)
-    plans = iter(given_plans) if given_plans else repeat(None)
-    inputs: list[Input] = []
-    for path, holds_patient in zip(files, are_patients, strict=True):
-        if holds_patient:
-            patient = read_patient(path, plan=_next_plan(plans, path), fractions=fractions)
-            with reading(path):
-                inputs.append(patient_input(patient, protocol, relax_limits=relax_limits))
+    option, listed = ("--plan", _listed(plan)) if dose is None else ("--dose", _listed(dose))
+    if plan is not None and dose is not None:
+        raise InputError("--plan and --dose are both given. Give one of them.")
+    sources = iter(listed) if listed else repeat(None)
+
+    def observation(path: FilePath) -> Observation | None:
+        for source in sources:
+            return None if source is None else read_observation(source, is_dose=dose is not None)
+        raise InputError(f"{path}: no {option} is left for it. Give one for each input.")
+
+    def entries_of(path: FilePath, kind: InputKind) -> Iterator[Entry]:
+        if kind.is_patient:
+            patient = _read_patient(path, kind, observation(path), beams, fractions)
+            yield Entry(path, patient, patient.observed_dose is not None)
+            return
+        if kind is InputKind.VLP:
+            model, maximised = read_vlp(path, offset)
+            inputs: Sequence[Input] = [model]
         else:
-            for each in read_instance(path).inputs:
-                inputs.append(_checked(each, _next_plan(plans, path), relax_limits, path))
-        with reading(path):
-            Instance([inputs[0], inputs[-1]])  # refuses another pool while we know its file
-    if len(given_plans) > len(inputs):
+            inputs, maximised = read_instance(path).inputs, ()
+        for given in inputs:
+            seen = observation(path)
+            with reading(path):
+                observed = observed_input(given, seen)
+            yield Entry(path, observed, seen is not None or kind is InputKind.INSTANCE, maximised)
+
+    entries = [entry for path, kind in files for entry in entries_of(path, kind)]
+    if len(listed) > len(entries):
         raise InputError(
-            f"--plan is given {len(given_plans)} times. Give one for each input: {len(inputs)}."
+            f"{option} is given {len(listed)} times. Give one for each input: {len(entries)}."
         )
-    return Instance(inputs)
+    return Cohort(entries, protocol)
 
 
-def read_patient(path: FilePath, *, plan: Any = None, fractions: float | None = None) -> Patient:
-    """The patient in a matRad workspace or a patient file. It needs no protocol and no plan."""
-    kind = _kind(path)
-    weights = None if plan is None else read_plan(plan)
-    if kind == ".mat":
-        patient = read_matrad(path, plan=weights, fractions=fractions)
-    elif kind != ".npz":
-        raise InputError(f"{path}: this is an instance. Give a patient, as .mat or .npz.")
+def read_patient(
+    path: FilePath,
+    *,
+    plan: Any = None,
+    dose: Any = None,
+    beams: Beams | None = None,
+    fractions: float | None = None,
+) -> Patient:
+    """The patient in a workspace, a patient file or a folder. It needs no protocol and no plan."""
+    if not (kind := kind_of(path)).is_patient:
+        raise InputError(f"{path}: this is {kind.value}. Give a patient: .mat, .npz or a folder.")
+    return read_cohort([path], plan=plan, dose=dose, beams=beams, fractions=fractions).patients[0]
+
+
+def is_patient(path: FilePath) -> bool:
+    """Whether a path is for `read_patient`."""
+    return kind_of(path).is_patient
+
+
+def _read_patient(
+    path: FilePath,
+    kind: InputKind,
+    observation: Observation | None,
+    beams: Beams | None,
+    fractions: float | None,
+) -> Patient:
+    if kind is InputKind.MATRAD:
+        patient = read_matrad(path, observation=observation, fractions=fractions)
+    elif kind is InputKind.CORT:
+        patient = read_cort(path, observation=observation, beams=beams, fractions=fractions)
+    elif kind is InputKind.PAPER_FOLDER:
+        patient = read_paper_folder(path, observation=observation, fractions=fractions)
     elif fractions is not None:
         raise InputError(f"{path}: its dose is the whole course already. Leave out --fractions.")
     else:
-        patient = read_patient_npz(path, plan=weights)
+        with reading(path):
+            patient = observed_patient(read_patient_npz(path), observation)
     patient.check_prescriptions()
     return patient
 
 
-def is_patient(path: FilePath) -> bool:
-    """Whether a path is for `read_patient`. Any other input is an instance."""
-    return _kind(path) in _PATIENT_KINDS
-
-
-def _kind(path: FilePath) -> str:
-    """The usual suffix of this kind of file: its own, or else the one its first bytes call for."""
-    if (suffix := Path(path).suffix.lower()) in _KINDS:
-        return suffix
-    with reading(path), open(path, "rb") as file:
-        start = file.read(64)
-    for signature, kind in _SIGNATURES.items():
-        if start.startswith(signature):
-            return kind
-    if start.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{"):
-        return ".json"
-    remedy = "Give a protocol with --protocol. " if suffix == ".toml" else ""
-    raise InputError(
-        f"{path}: this is not a kind of input that can be read. {remedy}An input is an instance "
-        "(.json), a matRad workspace (.mat) or a patient file (.npz)."
-    )
+def _check_options(files: list[tuple[FilePath, InputKind]], **options: Any) -> None:
+    """Refuse an option that no input would use."""
+    kinds = {kind for _, kind in files}
+    uses = {
+        "beams": ("CORT folders", InputKind.CORT in kinds),
+        "offset": (".vlp files", InputKind.VLP in kinds),
+    }
+    for option, value in options.items():
+        users, is_used = uses.get(option, ("patients", any(kind.is_patient for kind in kinds)))
+        if value is not None and not is_used:
+            path, kind = files[0]
+            raise InputError(
+                f"{path}: --{option} is for {users}, and this is {kind.value}. Leave it out."
+            )
 
 
 def _flatten(paths: Sequence[Any]) -> list[FilePath]:
@@ -128,21 +260,3 @@ def _listed(plan: Any) -> list[Any]:
     if isinstance(plan, list | tuple) and not (plan and isinstance(plan[0], Real | np.number)):
         return list(plan)
     return [plan]
-
-
-def _next_plan(plans: Iterator[Any], path: FilePath) -> Any:
-    try:
-        return next(plans)
-    except StopIteration:
-        raise InputError(f"{path}: no --plan is left for it. Give one for each input.") from None
-
-
-def _checked(given: Input, plan: Any, relax_limits: bool, path: FilePath) -> Input:
-    weights = None if plan is None else read_plan(plan)
-    with reading(path):
-        if weights is not None:
-            given = replace(given, observed=weights, outcome=None)
-        if relax_limits:
-            return given.relaxed()
-        given.check_observed()
-        return given

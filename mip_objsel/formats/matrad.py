@@ -10,7 +10,10 @@ from scipy import sparse
 
 from mip_objsel.formats.fields import within
 from mip_objsel.formats.files import FilePath, reading
+from mip_objsel.formats.folders import finite_columns
 from mip_objsel.formats.mat import read_mat
+from mip_objsel.formats.observing import DoseLayout, observed_patient
+from mip_objsel.formats.plans import Observation, result_dose
 from mip_objsel.imrt.grid import Grid, keep_rows
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Array, Indices, as_number, as_vector
@@ -32,10 +35,12 @@ class _Structure(NamedTuple):
     prescription: float | None
 
 
-def read_matrad(path: FilePath, *, plan: Any = None, fractions: float | None = None) -> Patient:
+def read_matrad(
+    path: FilePath, *, observation: Observation | None = None, fractions: float | None = None
+) -> Patient:
     """The patient in a workspace, with the dose of the whole course, on the dose grid.
 
-    `plan` replaces resultGUI.w, and `fractions` replaces pln.numOfFractions.
+    `observation` replaces resultGUI, and `fractions` replaces pln.numOfFractions.
     """
     with reading(path):
         workspace = read_mat(path, _WANTED)
@@ -49,13 +54,14 @@ def read_matrad(path: FilePath, *, plan: Any = None, fractions: float | None = N
         kept = np.unique(np.concatenate(list(voxels.values())))
         if not len(kept):
             raise InputError("no structure in cst has a voxel on the dose grid. Check the grids.")
+        layouts = _dose_layouts(ct_grid, dose_grid, dose.shape[0], kept, path)
         dose = keep_rows(dose, kept)
         dose.data *= scale
-        return Patient(
+        patient = Patient(
             Path(path).stem,
             dose,
             {name: np.searchsorted(kept, each) for name, each in voxels.items()},
-            _plan(workspace, dose.shape[1]) if plan is None else plan,
+            _plan(workspace, dose.shape[1]) if observation is None else None,
             types={name: each.type for name, each in structures.items() if each.type},
             prescriptions={
                 name: each.prescription for name, each in structures.items() if each.prescription
@@ -64,6 +70,31 @@ def read_matrad(path: FilePath, *, plan: Any = None, fractions: float | None = N
             scale=scale,
             scale_reason=reason,
         )
+        if observation is None and patient.plan is None and "resultGUI" in workspace:
+            observation = result_dose(path)  # a second pass, as the cube is large and seldom needed
+        if observation and observation.unscaled and dose_grid is None:
+            observation = observation._replace(values=observation.values.ravel(order="F"))
+        return observed_patient(patient, observation, layouts)
+
+
+def _dose_layouts(
+    ct_grid: Grid | None, dose_grid: Grid | None, rows: int, kept: Indices, path: FilePath
+) -> list[DoseLayout]:
+    shape = dose_grid.shape if dose_grid else (rows,)
+    own = DoseLayout("the dose grid", shape, lambda dose: dose[kept])
+    if ct_grid is None or dose_grid is None or ct_grid.matches(dose_grid):
+        return [own]
+
+    def from_ct(dose: Array) -> Array:
+        warnings.warn(
+            f"{path}: the delivered dose is on the CT grid. Interpolating it to the dose grid "
+            "blurs it, and that changes the gap. Give the beamlet weights if you have them.",
+            InputWarning,
+            stacklevel=2,
+        )
+        return ct_grid.interpolate(dose, dose_grid.positions(kept))
+
+    return [own, DoseLayout("the CT grid", ct_grid.shape, from_ct)]
 
 
 def _field(value: Any, *names: str) -> Any:
@@ -111,15 +142,7 @@ def _dose_matrix(workspace: dict[str, Any]) -> sparse.csc_array:
     dose = _first(_field(workspace, "dij", "physicalDose"))
     if not (sparse.issparse(dose) or _is_numeric(dose)) or dose.ndim != 2 or 0 in dose.shape:
         raise InputError("dij.physicalDose holds no matrix. Compute the dose influence again.")
-    dose = sparse.csc_array(dose)
-    if not (finite := np.isfinite(dose.data)).all():
-        entry = int(finite.argmin())
-        column = np.searchsorted(dose.indptr, entry, side="right")
-        raise InputError(
-            f"dij.physicalDose({dose.indices[entry] + 1}, {column}) is {dose.data[entry]}. "
-            "Compute the dose influence again."
-        )
-    return dose
+    return finite_columns(dose, "dij.physicalDose")
 
 
 def _is_from_pyradplan(workspace: dict[str, Any]) -> bool:

@@ -1,4 +1,4 @@
-"""Our own compact patient file: plain arrays in an .npz, laid out as docs/files.md describes."""
+"""Our own compact patient file: plain arrays in an .npz, laid out as docs/patients.md describes."""
 
 from typing import Any
 
@@ -30,10 +30,12 @@ _LAYOUT = {  # each array's dtype kinds and number of dimensions
     "scale": ("f", 0),
     "scale_reason": ("U", 0),
     "plan": ("f", 1),
+    "delivered_dose": ("f", 1),
+    "shared_voxels": ("b", 0),
     "positions": ("f", 2),
     "protocol": ("U", 0),
 }
-_OPTIONAL = ("plan", "positions", "protocol")
+_OPTIONAL = ("plan", "delivered_dose", "shared_voxels", "positions", "protocol")
 
 
 def write_patient(patient: Patient, path: FilePath) -> None:
@@ -56,6 +58,8 @@ def write_patient(patient: Patient, path: FilePath) -> None:
         "scale": patient.scale,
         "scale_reason": patient.scale_reason,
         "plan": patient.plan,
+        "delivered_dose": patient.delivered_dose,
+        "shared_voxels": patient.shared_voxels,
         "positions": patient.positions,
         "protocol": patient.protocol and protocol_text(patient.protocol),
     }
@@ -63,8 +67,7 @@ def write_patient(patient: Patient, path: FilePath) -> None:
         np.savez_compressed(file, **{key: each for key, each in arrays.items() if each is not None})
 
 
-def read_patient_npz(path: FilePath, *, plan: Any = None) -> Patient:
-    """The patient in a file. `plan` replaces the file's own."""
+def read_patient_npz(path: FilePath) -> Patient:
     with reading(path):
         arrays = read_npz(path)
         _check_layout(arrays)
@@ -81,7 +84,9 @@ def read_patient_npz(path: FilePath, *, plan: Any = None) -> Patient:
             arrays["name"].item(),
             _dose(arrays),
             dict(zip(names, rows, strict=False)),
-            arrays.get("plan") if plan is None else plan,
+            arrays.get("plan"),
+            delivered_dose=arrays.get("delivered_dose"),
+            shared_voxels=bool(arrays.get("shared_voxels", True)),
             types={name: kind for name, kind in zip(names, types, strict=True) if kind},
             prescriptions={
                 name: dose
@@ -99,7 +104,7 @@ def _check_layout(arrays: dict[str, np.ndarray]) -> None:
     if "format" not in arrays or not any(key.startswith(("dose", "structure")) for key in arrays):
         raise InputError(
             "this is not a patient file. Make a Patient from your arrays in Python, and save it "
-            "with write_patient."
+            "with mip_objsel.save."
         )
     check_format(arrays["format"].tolist(), FORMAT)
     for key, array in arrays.items():

@@ -1,4 +1,4 @@
-"""Protocols as TOML, in the format that docs/files.md describes."""
+"""Protocols as TOML, in the format that docs/protocols.md describes."""
 
 import json
 import re
@@ -30,10 +30,25 @@ _STRUCTURE_KEYS = {
     "l2": NUMBERS,
     "de": NUMBER,
     "hd": FLAG,
+    "under_l1": NUMBERS,
+    "under_l2": NUMBERS,
     "min_dose": NUMBER,
     "max_dose": NUMBER,
     "max_mean_dose": NUMBER,
+    "min_dose_of_plan": NUMBER,
+    "max_dose_of_plan": NUMBER,
+    "max_mean_dose_of_plan": NUMBER,
 }
+_BEAMLET_KEYS = ("min_ratio", "max_ratio", "min_ratio_of_plan", "max_ratio_of_plan")
+_LEGEND = """\
+# Doses are in Gy, for the whole course. Each of these gives candidate objectives:
+#   l1, l2               mean dose, and mean squared dose, above each threshold
+#   under_l1, under_l2   the same below each threshold
+#   max, de, hd          the largest dose, the mean squared error from a dose, the variance
+# The limits are min_dose, max_dose and max_mean_dose. With _of_plan after its name, a limit is
+# that multiple of what each patient's own plan reaches.
+
+"""
 _ATTRIBUTES = {key: "aliases" if key == "from" else key for key in _STRUCTURE_KEYS}
 
 
@@ -44,7 +59,7 @@ def read_protocol(path: FilePath) -> Protocol:
 
 def write_protocol(protocol: Protocol, path: FilePath) -> None:
     with atomic_write(path) as file:
-        file.write(protocol_text(protocol))
+        file.write(_LEGEND + protocol_text(protocol))
 
 
 def parse_protocol(text: str) -> Protocol:
@@ -52,15 +67,13 @@ def parse_protocol(text: str) -> Protocol:
     check_format(document.get("format", FORMAT), FORMAT)
     fields = Fields(document, ("format", "offset", "beamlets", "structures"))
     with within("[beamlets]"):
-        beamlets = Fields(document.get("beamlets", {}), ("min_ratio", "max_ratio"))
-        min_ratio = beamlets.optional("min_ratio", NUMBER, 0.0)
-        max_ratio = beamlets.optional("max_ratio", NUMBER)
+        beamlets = Fields(document.get("beamlets", {}), _BEAMLET_KEYS)
+        ratios = {key: beamlets.required(key, NUMBER) for key in document.get("beamlets", {})}
     tables = fields.optional("structures", TABLE, {})
     return Protocol(
         [_read_structure(name, table) for name, table in tables.items()],
-        min_ratio=min_ratio,
-        max_ratio=max_ratio,
         offset=fields.optional("offset", NUMBER, DEFAULT_OFFSET),
+        **ratios,
     )
 
 
@@ -79,7 +92,7 @@ def _parse(text: str) -> dict[str, Any]:
 def _read_structure(name: str, table: Any) -> StructureRules:
     with within(f"structure '{name}'"):
         for key, value in table.items() if isinstance(table, dict) else ():
-            if isinstance(value, dict):
+            if isinstance(value, dict) and key not in _STRUCTURE_KEYS:
                 raise InputError(
                     f'a dot in a name needs quotes. Write [structures."{name}.{key}"].'
                 )
@@ -89,18 +102,27 @@ def _read_structure(name: str, table: Any) -> StructureRules:
 
 
 def protocol_text(protocol: Protocol) -> str:
-    lines = [f"format = {FORMAT}", f"offset = {_value(protocol.offset)}"]
-    lines += ["", "[beamlets]", f"min_ratio = {_value(protocol.min_ratio)}"]
-    if protocol.max_ratio is not None:
-        lines.append(f"max_ratio = {_value(protocol.max_ratio)}")
+    lines = [*_comments(protocol.note), f"format = {FORMAT}", f"offset = {_value(protocol.offset)}"]
+    if ratios := [key for key in _BEAMLET_KEYS if getattr(protocol, key)]:
+        lines += [
+            "",
+            "[beamlets]",
+            *(f"{key} = {_value(getattr(protocol, key))}" for key in ratios),
+        ]
     for rules in protocol.structures:
         bare = re.fullmatch(r"[A-Za-z0-9_-]+", rules.name)
         lines += ["", f"[structures.{rules.name if bare else _value(rules.name)}]"]
+        lines += _comments(rules.note)
         unset = StructureRules(rules.name)
         for key, attribute in _ATTRIBUTES.items():
             if (value := getattr(rules, attribute)) != getattr(unset, attribute):
                 lines.append(f"{key} = {_value(value)}")
     return "\n".join(lines) + "\n"
+
+
+def _comments(note: str) -> list[str]:
+    lines = ("".join(c if c.isprintable() else "?" for c in line) for line in note.splitlines())
+    return [f"# {line}" for line in lines]
 
 
 def _value(value: Any) -> str:

@@ -33,6 +33,9 @@ class Grid:
     def size(self) -> int:
         return len(self.y) * len(self.x) * len(self.z)
 
+    def matches(self, other: "Grid") -> bool:
+        return all(np.array_equal(getattr(self, axis), getattr(other, axis)) for axis in "xyz")
+
     def positions(self, voxels: Indices) -> Array:
         """The x, y and z of each voxel's centre."""
         iy, ix, iz = np.unravel_index(voxels, self.shape, order="F")
@@ -51,6 +54,18 @@ class Grid:
             shifts = np.repeat(starts - (np.cumsum(counts) - counts), counts)
             indices[axis] = order[np.arange(len(shifts)) + shifts]
         return np.sort(np.ravel_multi_index(tuple(indices), onto.shape, order="F"))
+
+    def interpolate(self, values: Array, points: Array) -> Array:
+        """Trilinear values at some points, from one value a voxel. The edges are held outwards."""
+        from scipy.ndimage import map_coordinates  # slow to import, and seldom needed
+
+        axes = zip((self.y, self.x, self.z), points.T[[1, 0, 2]], strict=True)
+        places = [
+            np.interp(along, np.sort(centres), np.argsort(centres)) for centres, along in axes
+        ]
+        return map_coordinates(
+            values.reshape(self.shape, order="F"), places, order=1, mode="nearest"
+        )
 
 
 def _nearest(centres: Array, points: Array) -> Indices:

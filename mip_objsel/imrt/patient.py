@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mip_objsel.imrt.names import folded, usual_name
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.problem.arrays import Array, Indices, as_matrix, as_number, as_vector
 from mip_objsel.problem.errors import InputError, InputWarning, suggest
 
-_FAR_FROM_PRESCRIPTION = 1.25  # a factor; targets around a boost run some 10% hot
+FAR_FROM_PRESCRIPTION = 1.25  # a factor; targets around a boost run some 10% hot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +26,8 @@ class Patient:
     `types` ("TARGET", "OAR", "IGNORED") and `prescriptions` (Gy) may name any of the structures.
     `positions` holds each voxel's x, y and z in mm. `protocol` is used where no other is given.
     `scale` records what the source's matrix was multiplied by to give `dose`, and `scale_reason`
-    says why.
+    says why. `shared_voxels` is false where each structure came with a matrix of its own, so that
+    their overlaps are not known.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Patient:
     prescriptions: Mapping[str, float] = field(default_factory=dict)
     positions: Any = None
     protocol: Protocol | None = None
+    shared_voxels: bool = True
     scale: float = 1.0
     scale_reason: str = "the dose was given for the whole course"
 
@@ -133,18 +136,22 @@ class Patient:
         return dose
 
     def find(self, *names: str) -> str:
-        """The structure that has one of these names, whatever its case, spaces and underscores."""
-        for name in names:
-            if name in self.structures:
-                return name
-            alike = [known for known in self.structures if _folded(known) == _folded(name)]
-            if len(alike) > 1:
-                raise InputError(
-                    f"'{name}' could be the patient's '{alike[0]}' or '{alike[1]}'. "
-                    "Spell it exactly."
-                )
-            if alike:
-                return alike[0]
+        """The structure that has one of these names, whatever its case, spaces and underscores.
+
+        Failing that, it may have another of the usual spellings, such as Rect for Rectum.
+        """
+        for simplified in (folded, usual_name):
+            for name in names:
+                if name in self.structures:
+                    return name
+                alike = [each for each in self.structures if simplified(each) == simplified(name)]
+                if len(alike) > 1:
+                    raise InputError(
+                        f"'{name}' could be the patient's '{alike[0]}' or '{alike[1]}'. "
+                        "Spell it exactly."
+                    )
+                if alike:
+                    return alike[0]
         wanted = " or ".join(f"'{name}'" for name in names)
         raise InputError(
             f"the patient has no structure {wanted}. {suggest(names[0], self.structures)}"
@@ -163,7 +170,7 @@ class Patient:
             if self.observed_dose is None or not len(self.structures[name]):
                 continue
             mean = self.dose_in(name).mean()
-            if max(mean, prescribed) > _FAR_FROM_PRESCRIPTION * min(mean, prescribed):
+            if max(mean, prescribed) > FAR_FROM_PRESCRIPTION * min(mean, prescribed):
                 warnings.warn(
                     f"patient '{self.name}': the plan gives '{name}' a mean of {mean:.4g} Gy, but "
                     f"{prescribed:g} Gy is prescribed. The dose was multiplied by {self.scale:g}, "
@@ -171,10 +178,6 @@ class Patient:
                     InputWarning,
                     stacklevel=2,
                 )
-
-
-def _folded(name: str) -> str:
-    return "".join(name.casefold().replace("_", " ").split())
 
 
 def _as_rows(values: Any, name: str, voxels: int) -> Indices:

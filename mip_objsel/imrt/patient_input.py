@@ -9,7 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.protocol import DOSE_LIMITS, Protocol, StructureRules, number_text
+from mip_objsel.imrt.protocol import (
+    DOSE_LIMITS,
+    RATIO_LIMITS,
+    Protocol,
+    StructureRules,
+    number_text,
+)
+from mip_objsel.imrt.tailoring import reached, structure_rows, with_absolute_limits
 from mip_objsel.problem.arrays import Indices, Matrix
 from mip_objsel.problem.constraint import Constraint
 from mip_objsel.problem.errors import InputError, InputWarning
@@ -46,7 +53,10 @@ class _BrokenLimit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PatientInput(Input):
-    """An input that remembers the patient and the protocol that `patient_input` made it from."""
+    """An input that remembers the patient and the protocol that `patient_input` made it from.
+
+    In `protocol`, the limits that were relative to the plan have become this patient's own.
+    """
 
     patient: Patient
     protocol: Protocol
@@ -56,14 +66,21 @@ class PatientInput(Input):
 
     def rows(self, structure: str) -> Indices:
         """The patient's voxels in a structure as the protocol defines it, with `minus` applied."""
-        return _rows(self.patient, self.protocol, _rules_of(self.protocol, structure))
+        return structure_rows(self.patient, self.protocol, structure)
 
     def check_observed(self) -> None:
-        if broken := list(self._broken_limits()):
+        breaches = "; ".join(limit.as_breach() for limit in self._broken_limits())
+        if breaches and self.observed is not None:
             raise InputError(
-                f"patient '{self.name}': the observed plan breaks "
-                f"{'; '.join(limit.as_breach() for limit in broken)}. Correct the plan or the "
-                "protocol, or widen the limit with --relax-limits."
+                f"patient '{self.name}': the observed plan breaks {breaches}. Correct the plan or "
+                "the protocol, or widen the limit with --relax-limits."
+            )
+        if breaches:  # a dose need not be within reach, so it need not be within the limits
+            warnings.warn(
+                f"patient '{self.name}': the delivered dose breaks {breaches}, so its gap may "
+                "fall below 1. --relax-limits widens the limits to it.",
+                InputWarning,
+                stacklevel=2,
             )
         super().check_observed()
 
@@ -88,22 +105,20 @@ class PatientInput(Input):
         return super(PatientInput, moved).relaxed()
 
     def _broken_limits(self) -> Iterator[_BrokenLimit]:
-        if (plan := self.observed) is None:
-            return
-        broken = {
-            rows.name: rows
-            for rows in self.constraints
-            if (rows.violations(plan) > FEASIBILITY_TOLERANCE * rows.units).any()
-        }
+        plan, constraints = self.observed, {rows.name: rows for rows in self.constraints}
+        dose = self.patient.observed_dose if plan is None else self.patient.dose @ plan
         for rules in self.protocol.structures:
             for key in DOSE_LIMITS:
-                if rows := broken.get(f"{rules.name}.{key}"):
-                    doses = rows.matrix @ plan
-                    needed = max(doses.min(), 0.0) if key == "min_dose" else doses.max()
-                    yield _BrokenLimit(rules.name, key, rows.rhs[0], float(needed))
-        for key, extreme in (("min_ratio", max(plan.min(), 0.0)), ("max_ratio", plan.max())):
-            if f"beamlets.{key}" in broken:
-                yield _BrokenLimit(None, key, getattr(self.protocol, key), extreme / plan.mean())
+                if dose is not None and (rows := constraints.get(f"{rules.name}.{key}")):
+                    limit, needed = rows.rhs[0], reached(key, dose[self.rows(rules.name)])
+                    if rows.sign * (needed - limit) > FEASIBILITY_TOLERANCE * rows.units.min():
+                        yield _BrokenLimit(rules.name, key, limit, needed)
+        for key in RATIO_LIMITS:
+            rows = constraints.get(f"beamlets.{key}")
+            if plan is None or rows is None:
+                continue
+            if (rows.violations(plan) > FEASIBILITY_TOLERANCE * rows.units).any():
+                yield _BrokenLimit(None, key, getattr(self.protocol, key), reached(key, plan))
 
 
 def patient_input(
@@ -113,72 +128,59 @@ def patient_input(
 
     An observed plan that breaks a limit is refused, unless `relax_limits` widens the limit to it.
     """
-    try:
-        given = _build(patient, protocol or patient.protocol)
-    except InputError as error:
-        raise InputError(f"patient '{patient.name}': {error}") from None
+    given = unchecked_input(patient, protocol)
     if relax_limits:
         return given.relaxed()
     given.check_observed()
     return given
 
 
+def unchecked_input(patient: Patient, protocol: Protocol | None = None) -> PatientInput:
+    """`patient_input`, whether or not the observed plan keeps the limits."""
+    try:
+        return _build(patient, protocol or patient.protocol)
+    except InputError as error:
+        raise InputError(f"patient '{patient.name}': {error}") from None
+
+
 def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
-    if (plan := patient.plan) is None:
-        raise InputError("it has no observed plan. Give one with --plan.")
+    plan, dose = patient.plan, patient.observed_dose
+    if dose is None:
+        raise InputError("it has no observed plan. Give one with --plan, or its dose with --dose.")
     if protocol is None:
-        raise InputError("it needs a protocol of objectives and limits. Give one with --protocol.")
-    if plan.min() < -FEASIBILITY_TOLERANCE:
+        raise InputError("it needs a protocol. Give one, or make one with draft_protocol().")
+    if plan is not None and plan.min() < -FEASIBILITY_TOLERANCE:
         raise InputError(
             f"beamlet {plan.argmin() + 1} of the plan is {plan.min():.4g}. "
             "Give weights that are not negative."
         )
+    protocol = with_absolute_limits(protocol, patient, dose)
     objectives: list[Objective] = []
     constraints: list[Constraint] = []
+    outcome: list[float] = []
     for rules in protocol.structures:
         has_limits = any(getattr(rules, key) is not None for key in DOSE_LIMITS)
         if not (rules.objective_count or has_limits):
             continue  # it is listed only to be taken out of others
-        rows = _rows(patient, protocol, rules)
+        rows = structure_rows(patient, protocol, rules.name)
         matrix = patient.dose if len(rows) == patient.voxels else patient.dose[rows]
-        objectives += _objectives(rules, matrix, protocol.offset)
+        for objective in _objectives(rules, matrix, protocol.offset):
+            objectives.append(objective)
+            outcome.append(objective.offset + objective.terms[0].value(dose[rows]))
         constraints += _dose_limits(rules, matrix)
-    for key in ("min_ratio", "max_ratio"):
+    for key in RATIO_LIMITS:
         if ratio := getattr(protocol, key):
             constraints.append(_ratio_rows(key, ratio, patient.beamlets))
     return PatientInput(
         patient.name,
         objectives,
         plan,
+        outcome=outcome if plan is None else None,
         lower=0.0,
         constraints=constraints,
         patient=patient,
         protocol=protocol,
     )
-
-
-def _rules_of(protocol: Protocol, name: str) -> StructureRules:
-    listed = (rules for rules in protocol.structures if rules.name == name)
-    return next(listed, StructureRules(name))
-
-
-def _rows(patient: Patient, protocol: Protocol, rules: StructureRules) -> Indices:
-    def whole(of: StructureRules) -> Indices:
-        return patient.structures[patient.find(of.name, *of.aliases)]
-
-    if not len(rows := whole(rules)):
-        raise InputError(
-            f"structure '{rules.name}' has no voxels on the dose grid. Take it out of the "
-            "protocol, or compute the dose on a finer grid."
-        )
-    for other in rules.minus:
-        rows = np.setdiff1d(rows, whole(_rules_of(protocol, other)), assume_unique=True)
-        if not len(rows):
-            raise InputError(
-                f"structure '{rules.name}' has no voxels left once '{other}' is taken out. "
-                "Correct its 'minus' in the protocol."
-            )
-    return rows
 
 
 def _objectives(rules: StructureRules, matrix: Matrix, offset: float) -> Iterator[Objective]:
@@ -196,6 +198,10 @@ def _objectives(rules: StructureRules, matrix: Matrix, offset: float) -> Iterato
         yield objective("DE", "squared_error", target=rules.de)
     if rules.hd:
         yield objective("HD", "variance")
+    for dose in rules.under_l1:
+        yield objective(f"UnderL1@{number_text(dose)}", "shortfall", threshold=dose)
+    for dose in rules.under_l2:
+        yield objective(f"UnderL2@{number_text(dose)}", "squared_shortfall", threshold=dose)
 
 
 def _dose_limits(rules: StructureRules, matrix: Matrix) -> Iterator[Constraint]:

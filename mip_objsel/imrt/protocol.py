@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from mip_objsel.problem.arrays import as_number, as_vector
@@ -10,14 +10,18 @@ from mip_objsel.problem.errors import InputError
 
 DEFAULT_OFFSET = 0.01
 DOSE_LIMITS = ("min_dose", "max_dose", "max_mean_dose")
+RATIO_LIMITS = ("min_ratio", "max_ratio")
+_THRESHOLD_LISTS = ("l1", "l2", "under_l1", "under_l2")
 
 
 @dataclass(frozen=True)
 class StructureRules:
     """What a protocol says of one structure. Doses are in Gy, for the whole course.
 
-    `l1` and `l2` are thresholds, and `de` is a target dose. `minus` names structures to take out
-    of this one, and `aliases` are other names that it has in patients' files.
+    `l1` and `l2` are thresholds for overdose, `under_l1` and `under_l2` for underdose, and `de` is
+    a target dose. A limit that ends in `_of_plan` is a multiple of what each patient's own plan
+    reaches. `minus` names structures to take out of this one, and `aliases` are other names that
+    it has in patients' files. `note` becomes a comment in a saved file.
     """
 
     name: str
@@ -27,17 +31,23 @@ class StructureRules:
     l2: Sequence[float] = ()
     de: float | None = None
     hd: bool = False
+    under_l1: Sequence[float] = ()
+    under_l2: Sequence[float] = ()
     min_dose: float | None = None
     max_dose: float | None = None
     max_mean_dose: float | None = None
+    min_dose_of_plan: float | None = None
+    max_dose_of_plan: float | None = None
+    max_mean_dose_of_plan: float | None = None
     minus: Sequence[str] = ()
     aliases: Sequence[str] = ()
+    note: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"A structure is named {self.name!r}. Give each one a name, as text.")
         place = f"structure '{self.name}'"
-        for key in ("l1", "l2"):
+        for key in _THRESHOLD_LISTS:
             given = as_vector(getattr(self, key), f"{place}: {key}").tolist()
             thresholds = tuple(_not_negative(dose, f"{place}: {key}") for dose in given)
             if len(set(thresholds)) < len(thresholds):
@@ -46,6 +56,7 @@ class StructureRules:
         for key in ("de", *DOSE_LIMITS):
             if (dose := getattr(self, key)) is not None:
                 object.__setattr__(self, key, _not_negative(dose, f"{place}: {key}"))
+        _convert_factors(self, DOSE_LIMITS, f"{place}: ")
         for key in ("max", "hd"):
             object.__setattr__(self, key, bool(getattr(self, key)))
         for key in ("minus", "aliases"):
@@ -60,7 +71,8 @@ class StructureRules:
 
     @property
     def objective_count(self) -> int:
-        return len(self.l1) + self.max + len(self.l2) + (self.de is not None) + self.hd
+        thresholds = sum(len(getattr(self, key)) for key in _THRESHOLD_LISTS)
+        return thresholds + self.max + (self.de is not None) + self.hd
 
 
 @dataclass(frozen=True)
@@ -68,19 +80,23 @@ class Protocol:
     """Rules for some structures, in the order of the pool, and for the beamlets.
 
     Each beamlet stays between `min_ratio` and `max_ratio` times the mean beamlet. `offset` is
-    added to every objective, to keep it positive.
+    added to every objective, to keep it positive. `_of_plan` and `note` are as in `StructureRules`.
     """
 
     structures: Sequence[StructureRules]
     _: KW_ONLY
     min_ratio: float = 0.0
     max_ratio: float | None = None
+    min_ratio_of_plan: float | None = None
+    max_ratio_of_plan: float | None = None
     offset: float = DEFAULT_OFFSET
+    note: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "structures", tuple(self.structures))
         for key in ("min_ratio", "offset") + (() if self.max_ratio is None else ("max_ratio",)):
             object.__setattr__(self, key, _not_negative(getattr(self, key), key))
+        _convert_factors(self, RATIO_LIMITS, "")
         if not any(rules.objective_count for rules in self.structures):
             raise InputError(
                 "the protocol has no objectives. Give a structure one of l1, max, l2, de and hd."
@@ -98,6 +114,13 @@ class Protocol:
                 f"max_ratio is {self.max_ratio:g}, but not every beamlet can be below the mean. "
                 "Give at least 1."
             )
+
+    @property
+    def needs_plan(self) -> bool:
+        """Whether some limit is relative to the patient's own plan."""
+        limits = [(rules, key) for rules in self.structures for key in DOSE_LIMITS]
+        relative = [getattr(rules, f"{key}_of_plan") for rules, key in limits]
+        return any((*relative, self.min_ratio_of_plan, self.max_ratio_of_plan))
 
 
 def paper_protocol(
@@ -138,6 +161,20 @@ def paper_protocol(
 def number_text(number: float) -> str:
     """The shortest text that reads back as the same number: 20 and 62.5, never 20.0."""
     return repr(number).removesuffix(".0")
+
+
+def _convert_factors(owner: Protocol | StructureRules, limits: Sequence[str], place: str) -> None:
+    for key in (f"{limit}_of_plan" for limit in limits):
+        if getattr(owner, key) is None:
+            continue
+        factor, is_least = _not_negative(getattr(owner, key), place + key), key.startswith("min")
+        if factor > 1 if is_least else factor < 1:
+            example = "at most 1, such as 0.95" if is_least else "at least 1, such as 1.05"
+            raise InputError(
+                f"{place}{key} is {factor:g}, which every plan would break. "
+                f"Give a multiple of {example}."
+            )
+        object.__setattr__(owner, key, factor)
 
 
 def _not_negative(value: Any, place: str) -> float:

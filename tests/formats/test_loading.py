@@ -59,7 +59,7 @@ def test_each_input_takes_its_own_plan_from_a_file_or_an_array(save_mat):
 
 def test_a_file_of_several_vectors_is_not_guessed_at(save_mat):
     save_mat("two.mat", {"a": [1, 2], "b": [3, 4]})
-    with pytest.raises(InputError, match=r"two\.mat: it holds the vectors a, b"):
+    with pytest.raises(InputError, match=r"two\.mat: it holds the arrays a, b"):
         load("a.npz", plan="two.mat")
 
 
@@ -85,7 +85,7 @@ def test_a_broken_limit_is_refused_or_widened(name):
         (["a.npz", "a.json"], {"plan": [1, 2]}, "a.json: no --plan is left"),
         (["a.npz"], {"plan": [[1, 2], [1, 2]]}, "--plan is given 2 times"),
         (["a.npz"], {"plan": [1, 2, 3]}, "a.npz: .* 3 weights"),
-        (["a.json"], {"plan": [1, 2, 3]}, "a.json: .* the plan has 3"),
+        (["a.json"], {"plan": [1, 2, 3]}, "a.json: .* there are 2 variables"),
         (["a.npz", "other.npz"], {}, "other.npz: .* no objective 'PTV.DE'"),
     ],
 )

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from mip_objsel.formats.mat import read_mat
 from mip_objsel.formats.matrad import read_matrad
+from mip_objsel.formats.plans import read_observation
 from mip_objsel.problem.errors import InputError, InputWarning
 
 
@@ -97,7 +98,7 @@ def test_pyradplans_dose_is_the_whole_course_but_needs_a_square_grid(read, works
 
 def test_a_plan_may_be_absent_or_given_in_place_of_a_stale_one(read, workspace):
     workspace["resultGUI"]["w"] = [1, 2, 3]
-    assert read(workspace, plan=[5, 6]).plan.tolist() == [5, 6]
+    assert read(workspace, observation=read_observation([5, 6])).plan.tolist() == [5, 6]
     del workspace["resultGUI"]
     assert read(workspace).plan is None
 

@@ -90,11 +90,11 @@ def test_broken_limits_are_refused_in_gy_or_widened_in_the_protocol():
     [
         (None, TARGET, "no observed plan. Give one with --plan"),
         ([-1, 30], TARGET, "beamlet 1 of the plan is -1"),
-        ([10, 30], None, "Give one with --protocol"),
+        ([10, 30], None, "it needs a protocol"),
         (
             [10, 30],
-            StructureRules("Rectum", max=True),
-            "no structure 'Rectum'. Did you mean 'Rect'",
+            StructureRules("Rectun", max=True),
+            "no structure 'Rectun'. Did you mean 'Rect'",
         ),
         ([10, 30], StructureRules("Bulb", max=True), "'Bulb' has no voxels"),
         ([10, 30], StructureRules("Rect", max=True, minus="Rect"), "no voxels left once 'Rect'"),

@@ -1,0 +1,70 @@
+"""The kinds of input, and telling them apart."""
+
+import re
+from enum import Enum
+from pathlib import Path
+
+from mip_objsel.formats.cort import BEAM_FILE
+from mip_objsel.formats.files import FilePath, reading
+from mip_objsel.formats.folders import matching_files
+from mip_objsel.formats.paper_folder import STRUCTURE_FILE
+from mip_objsel.problem.errors import InputError
+
+
+class InputKind(Enum):
+    INSTANCE = "an instance"
+    VLP = "a multi-objective LP"
+    MATRAD = "a matRad workspace"
+    PATIENT_FILE = "a patient file"
+    PAPER_FOLDER = "a folder in the paper's layout"
+    CORT = "a CORT folder"
+
+    @property
+    def is_patient(self) -> bool:
+        return self not in (InputKind.INSTANCE, InputKind.VLP)
+
+
+_SUFFIXES = {
+    ".json": InputKind.INSTANCE,
+    ".vlp": InputKind.VLP,
+    ".mat": InputKind.MATRAD,
+    ".npz": InputKind.PATIENT_FILE,
+}
+_BEGINNINGS = {
+    rb"MATLAB": InputKind.MATRAD,
+    rb"PK\x03\x04": InputKind.PATIENT_FILE,
+    rb"\s*\{": InputKind.INSTANCE,
+    rb"(c.*\n|\r?\n)*p\s+vlp": InputKind.VLP,
+}
+_FOLDERS = {BEAM_FILE: InputKind.CORT, STRUCTURE_FILE: InputKind.PAPER_FOLDER}
+
+
+def kind_of(path: FilePath) -> InputKind:
+    """A folder is known by its files, and a file by its suffix or else by its first bytes."""
+    with reading(path):
+        if Path(path).is_dir():
+            return _kind_of_folder(path)
+        if (suffix := Path(path).suffix.lower()) in _SUFFIXES:
+            return _SUFFIXES[suffix]
+        with open(path, "rb") as file:
+            start = file.read(1024).lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
+        for beginning, kind in _BEGINNINGS.items():
+            if re.match(beginning, start):
+                return kind
+        remedy = "Give a protocol with --protocol. " if suffix == ".toml" else ""
+        raise InputError(
+            f"this is not a kind of input that can be read. {remedy}An input is an instance "
+            "(.json), a multi-objective LP (.vlp), a matRad workspace (.mat), a patient file "
+            "(.npz) or a patient's folder."
+        )
+
+
+def _kind_of_folder(folder: FilePath) -> InputKind:
+    kinds = [kind for pattern, kind in _FOLDERS.items() if matching_files(folder, pattern)]
+    if len(kinds) != 1:
+        both, other = ("both", "and") if kinds else ("neither", "nor")
+        raise InputError(
+            f"this is a folder with {both} D_<structure>.mat {other} Gantry<g>_Couch<c>_D.mat "
+            "files. Give one patient's folder, in one of these layouts."
+        )
+    return kinds[0]

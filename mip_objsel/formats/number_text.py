@@ -1,0 +1,66 @@
+"""Numbers as locales write them. The decimal mark is decided once, for a whole file."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.errors import InputError
+
+_NUMBER = re.compile(r"[-+−]?([.,]?\d[\d.,'’\xa0\u202f ]*([ed][-+−]?\d+)?|nan|inf(inity)?)", re.I)
+_PLAIN = str.maketrans({"−": "-", "d": "e", "D": "e"} | dict.fromkeys("'’\xa0\u202f", " "))
+_COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([ {grouping}]\d{{3}})+(\{decimal}\d*)?")
+    for decimal, grouping in ((".", ","), (",", "."))
+}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is meant as a number. It may still be a wrong one, such as 1.2.3 or NaN."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def parse_numbers(cells: Sequence[tuple[int, str]], commas_are_decimal: bool = False) -> Array:
+    """The finite number in each cell. Cells come with their line, for messages."""
+    cells = [(line, cell.translate(_PLAIN)) for line, cell in cells]
+    decimal = _decimal_mark(cells, commas_are_decimal)
+    return np.array([_number(line, cell, decimal) for line, cell in cells])
+
+
+def _decimal_mark(cells: Sequence[tuple[int, str]], commas_are_decimal: bool) -> str:
+    with_comma = [(line, cell) for line, cell in cells if "," in cell]
+    if not with_comma:
+        return "."
+    for _, cell in with_comma:
+        if "." in cell:
+            return max(".,", key=cell.rfind)
+    line, cell = with_comma[0]
+    with_point = next(((n, each) for n, each in cells if "." in each), None)
+    could_group = all(_COULD_BE_THOUSANDS.fullmatch(each) for _, each in with_comma)
+    if with_point:
+        raise InputError(
+            f"line {line} has a comma in '{cell}', and line {with_point[0]} a point in "
+            f"'{with_point[1]}'. Use one decimal mark, and no thousands separators."
+        )
+    if could_group and not commas_are_decimal:
+        raise InputError(
+            f"line {line}: the comma in '{cell}' could mark decimals or thousands. "
+            "Use decimal points, and no thousands separators."
+        )
+    return ","
+
+
+def _number(line: int, cell: str, decimal: str) -> float:
+    grouping = "," if decimal == "." else "."
+    digits = cell
+    if " " in cell or grouping in cell:
+        digits = re.sub(f"[ {grouping}]", "", cell) if _GROUPED[decimal].fullmatch(cell) else ""
+    try:
+        number = float(digits.replace(",", "."))
+    except ValueError:
+        number = np.nan
+    if not np.isfinite(number):
+        raise InputError(f"line {line}: '{cell[:40]}' is not a finite number. Correct it.")
+    return number
