@@ -8,8 +8,8 @@ import numpy as np
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.patient_input import PatientInput, _build
-from mip_objsel.imrt.protocol import DOSE_LIMITS, Protocol
+from mip_objsel.imrt.patient_input import PatientInput, unchecked_input
+from mip_objsel.imrt.protocol import DOSE_LIMITS, RATIO_LIMITS, Protocol
 from mip_objsel.imrt.statistics import DoseStatistics, dose_statistics
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
@@ -67,12 +67,31 @@ def plan(
     the limit, unless `relax_limits` widens it. Where the result has separate weights, those of the
     input `weights_of` are used, or else those of the input with the same name, or else their mean.
     """
+    if isinstance(given, Patient):
+        is_observed = given.observed_dose is not None
+        return plan_for(
+            posed_patient(given, protocol), is_observed, result, weights_of, relax_limits
+        )
+    if protocol is not None:
+        raise InputError("A protocol is for a Patient, and this input has its own. Leave it out.")
+    if len(inputs := as_instance(given).inputs) > 1:
+        raise InputError(f"The instance has {len(inputs)} inputs. Plan for one at a time.")
+    return plan_for(inputs[0], True, result, weights_of, relax_limits)
+
+
+def plan_for(
+    posed: Input,
+    is_observed: bool,
+    result: Result | Comparison,
+    weights_of: str | None,
+    relax_limits: bool,
+) -> NewPlan:
+    """`plan`, once the forward problem is posed."""
     result = result.truth if isinstance(result, Comparison) else result
     if not isinstance(result, Result):
         raise InputError(
             f"Expected a Result, not {type(result).__name__}. Read a file with read_result()."
         )
-    posed, is_observed = _as_input(given, protocol)
     if relax_limits and is_observed:
         posed = posed.relaxed()
     weights, notes = _weights(result, posed.name, weights_of)
@@ -123,28 +142,28 @@ def _minimiser(given: Input, weights: Array) -> Array:
     return bracket.plan[0]
 
 
-def _as_input(given: Inputs | Patient, protocol: Protocol | None) -> tuple[Input, bool]:
-    """The input, and whether its plan was observed rather than made up here."""
-    if isinstance(given, Patient):
-        protocol, is_observed = protocol or given.protocol, given.observed_dose is not None
-        patient = given if is_observed else replace(given, plan=_open_field(given, protocol))
-        try:
-            return _build(patient, protocol), is_observed
-        except InputError as error:
-            raise InputError(f"patient '{given.name}': {error}") from None
-    if protocol is not None:
-        raise InputError("A protocol is for a Patient, and this input has its own. Leave it out.")
-    if len(inputs := as_instance(given).inputs) > 1:
-        raise InputError(f"The instance has {len(inputs)} inputs. Plan for one at a time.")
-    return inputs[0], True
+def posed_patient(patient: Patient, protocol: Protocol | None) -> PatientInput:
+    """The patient's forward problem. An open field stands in for a plan that it does not have."""
+    if patient.observed_dose is None and (protocol := protocol or patient.protocol):
+        _check_absolute(protocol, patient.name)
+        aims = [dose for rules in protocol.structures for dose in (rules.de, rules.min_dose)]
+        ones = np.ones(patient.beamlets)
+        level = max(filter(None, aims), default=1.0) / ((patient.dose @ ones).max() or 1.0)
+        patient = replace(patient, plan=level * ones)
+    elif patient.observed_dose is None:
+        raise InputError(f"patient '{patient.name}': it needs a protocol. Give the result's.")
+    return unchecked_input(patient, protocol)
 
 
-def _open_field(patient: Patient, protocol: Protocol | None) -> Array:
-    """Equal beamlets, whose hottest voxel gets the highest dose that the protocol asks for."""
-    rules = protocol.structures if protocol else ()
-    wanted = max((dose for each in rules for dose in (each.de, each.min_dose) if dose), default=1.0)
-    ones = np.ones(patient.beamlets)
-    return ones * wanted / ((patient.dose @ ones).max() or 1.0)
+def _check_absolute(protocol: Protocol, patient: str) -> None:
+    limits: list[tuple[str, object, str]] = [("beamlets", protocol, key) for key in RATIO_LIMITS]
+    limits += [(rules.name, rules, key) for rules in protocol.structures for key in DOSE_LIMITS]
+    for place, owner, key in limits:
+        if getattr(owner, f"{key}_of_plan") is not None:
+            raise InputError(
+                f"patient '{patient}': the protocol's {place}.{key}_of_plan is relative to an "
+                f"observed plan, and there is none. Give {key} in its place."
+            )
 
 
 def _fits_named(result: Result, name: str) -> list[InputFit]:

@@ -69,6 +69,16 @@ def test_an_instance_whose_old_plan_breaks_a_limit_is_planned(run):
     assert "breaks" in printed
 
 
+def test_a_multi_objective_lp_needs_no_observed_point(run):
+    rows = ["p vlp min 1 2 2 2 2", "a 1 1 1", "a 1 2 1", "o 1 1 1", "o 2 2 1", "i 1 l 4"]
+    Path("lp.vlp").write_text("\n".join([*rows, "j 1 d 1 4", "j 2 d 0 4", "e", ""]))
+    Path("seen.txt").write_text("3\n2\n")
+    run("fit lp.vlp --plan seen.txt --objective f1 --output lp.json")
+    printed = json.loads(run("plan lp.vlp --result lp.json --json"))
+    assert printed["values"] == pytest.approx({"f1": 1})
+    assert (printed["notes"], "observed" in printed) == ([], False)
+
+
 def test_one_of_several_inputs_is_chosen_by_name(run):
     instance = random_instance(0, inputs=2)
     save(instance, "two.json")
@@ -87,9 +97,9 @@ def test_one_of_several_inputs_is_chosen_by_name(run):
         ("patient.npz --result missing.json", "missing.json: there is no such file"),
         ("patient.npz --result board.json", "board.json: this is not a result"),
         ("board.json --result result.json", "board.json: input 'example' has no objective"),
-        ("board.json --result result.json --csv dose.csv", "--csv is only for patients"),
-        ("board.json --result result.json --input other", "it has no input 'other'"),
-        ("patient.npz --result result.json --input other", "--input is only for an instance"),
+        ("board.json --result result.json --csv dose.csv", "--csv is for a patient's dose"),
+        ("board.json --result result.json --input other", "there is no input 'other'"),
+        ("patient.npz patient.npz --result result.json --input case-0", "2 inputs are named"),
         ("patient.npz --result result.json --output x.dcm", "x.dcm: a plan is written as"),
         ("patient.npz --result result.json --csv result.json", "reads or writes it already"),
         ("patient.npz --result result.json --output no/x.txt", "folder does not exist"),

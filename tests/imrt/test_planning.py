@@ -45,6 +45,22 @@ def test_a_patient_without_a_plan_gets_an_equally_good_one():
     assert new.statistics["PTV"].mean == pytest.approx(phantom.patient.dose_in("PTV", new.x).mean())
 
 
+def test_a_patient_known_by_dose_alone_gets_the_reported_gap():
+    patient = small_patient()
+    patient = replace(patient, plan=None, delivered_dose=patient.observed_dose)
+    result = select(instance_of(patient), 2)
+    new = plan(patient, result)
+    assert new.gap == pytest.approx(result.gap, rel=1e-5)
+    assert new.observed_statistics["PTV"].mean == pytest.approx(60)
+
+
+def test_limits_are_never_made_relative_to_a_stand_in():
+    patient = small_patient()
+    relative = replace(patient.protocol, max_ratio_of_plan=1.1)
+    with pytest.raises(InputError, match="max_ratio_of_plan is relative to an observed plan"):
+        plan(replace(patient, plan=None), select(instance_of(patient), 1), protocol=relative)
+
+
 def test_an_old_plan_that_breaks_a_limit_is_noted_and_the_new_one_keeps_it():
     patient = small_patient()
     result = fit(instance_of(patient), ["Rectum.Max"])
