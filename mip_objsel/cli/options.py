@@ -101,7 +101,7 @@ class Tuning(_Keywords):
     without: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="extensive: switch off cuts, fbbt, obbt or partitions. Repeatable."
+            metavar="NAME", help="Switch off priority (kkt), or cuts, fbbt, obbt or partitions (extensive)."
         ),
     ] = None
 

@@ -91,7 +91,7 @@ class Judge:
             return fit.bracket.plan
         plan = tuple(np.array([x.value or 0.0 for x in block.x.values()]) for block in blocks)
         # A square is flat at its minimum, so there a small loss in value is a large one in the plan.
-        curved = any(batch.inputs[0].objectives[k].squared for k in np.flatnonzero(fit.shares))
+        curved = any(batch.inputs[0].objectives[k].squared for k in fit.objectives if fit.shares[k])
         allowed = fit.bracket.upper + (1e-10 if curved else _OPTIMAL)
         optimal = batch.is_feasible(plan) and fit.shares @ batch.ratios(plan) <= allowed
         return plan if optimal else fit.bracket.plan

@@ -1,12 +1,13 @@
 """A Pyomo model of degree at most two, read into matrices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
 from mip_objsel.problem.arrays import Array, Matrix, as_rows
 from mip_objsel.problem.errors import InputError
@@ -23,6 +24,28 @@ class Milp:
     lower: Array
     upper: Array
     integer: np.ndarray
+
+    def with_rows(self, rows: Matrix, lower: Array, upper: Array) -> "Milp":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.r_[self.row_lower, lower],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
+    def with_cost_between(self, least: float, most: float) -> "Milp":
+        return self.with_rows(sparse.csr_array(self.cost[None]), np.array([least]), np.array([most]))
+
+    def without(self, columns: np.ndarray) -> "Milp":
+        """The relaxation that drops every row with an entry in the masked columns."""
+        kept = np.flatnonzero(abs(self.matrix) @ columns.astype(float) == 0)
+        return replace(
+            self,
+            matrix=self.matrix[kept],
+            row_lower=self.row_lower[kept],
+            row_upper=self.row_upper[kept],
+            integer=self.integer & ~columns,
+        )
 
 
 class Matrices:
@@ -62,6 +85,10 @@ class Matrices:
             *_sides(bounds + [(None, None)] * len(self.products)),
             np.array([v.is_integer() for v in self.variables] + [False] * len(self.products)),
         )
+
+        followers = [variable.parent_block() is not model for variable in self.variables]
+        self.followers = np.array(followers + [True] * len(self.products))
+        """A mask of the columns that are not the leader's."""
 
     def _read(self, expression: Any, owner: Any) -> tuple[dict[int, float], float]:
         form = generate_standard_repn(expression, quadratic=True)

@@ -82,10 +82,12 @@ class Relaxation:
                 builder.product(x, y, w)
         for row, most in self.cuts:
             builder.add(row, -np.inf, most)
-        cost = self.matrices.milp.cost
-        if np.isfinite(cutoff):
-            builder.add({j: cost[j] for j in np.flatnonzero(cost).tolist()}, -np.inf, cutoff)
-        return builder.milp()
+        return builder.milp().with_cost_between(-np.inf, cutoff)
+
+    def leaders_part(self) -> Milp:
+        """A weaker and far smaller relaxation: the leader's rows, the cuts and the boxes."""
+        milp, followers = self.milp(partitioned=False), self.matrices.followers
+        return milp.without(np.r_[followers, np.ones(len(milp.cost) - len(followers), dtype=bool)])
 
     def violations(self, point: Array) -> list[tuple[float, int, int, int]]:
         """(amount, x, y, w) for each product whose column is not x·y, worst first."""

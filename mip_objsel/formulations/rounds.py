@@ -6,32 +6,26 @@ holds for every feasible plan x, or else by finer partitions.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 
+from mip_objsel.exact.open_sets import OpenSets, descend
 from mip_objsel.formulations import tightening
 from mip_objsel.formulations.judge import Answer, Judge
 from mip_objsel.formulations.matrices import Matrices
 from mip_objsel.formulations.relaxation import Relaxation
 from mip_objsel.formulations.solvers import solve_milp
+from mip_objsel.formulations.start import assign
 from mip_objsel.formulations.state import State
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.result import Progress
+from mip_objsel.problem.task import Subset
 
-STRENGTHENINGS = ("cuts", "fbbt", "obbt", "partitions")
 _TIGHTENED_AT_ONCE = 40
+_MANY_PRODUCTS = 150
 _WORTHWHILE = 0.98
 """Tightening that leaves more than this share of the boxes has stalled."""
-
-
-def strengthenings(without: Sequence[str]) -> set[str]:
-    names = [without] if isinstance(without, str) else without
-    for name in names:
-        if name not in STRENGTHENINGS:
-            raise InputError(f"--without is '{name}'. {suggest(name, STRENGTHENINGS)}")
-    return set(STRENGTHENINGS) - set(names)
 
 
 class Rounds:
@@ -42,6 +36,9 @@ class Rounds:
         self.relaxation = Relaxation(Matrices(self.model))
         self.plans_used = [0] * len(self.run.pools)
         self.next_obbt, self.obbt_pause = 1, 1
+        large = len(self.relaxation.matrices.products) > _MANY_PRODUCTS
+        self.lean = large and "cuts" in using and self.judge.formulation.distance == "gap"
+        """In a large model the envelopes stay out of the MILP for as long as cuts make progress."""
 
     def solve(self) -> None:
         state, relaxation = self.state, self.relaxation
@@ -50,9 +47,8 @@ class Rounds:
         while not state.is_closed:
             width = relaxation.box_width
             self._tighten(point)
-            solved = solve_milp(
-                relaxation.milp(), self.solver, state.gap, self.run.deadline, **_QUICK
-            )
+            milp = relaxation.leaders_part() if self.lean else relaxation.milp()
+            solved = solve_milp(milp, self.solver, state.gap, self.run.deadline, heuristics=False)
             if solved.bound == math.inf and self.judge.best is not None:
                 self.run.notes.append(
                     "A relaxation lost the incumbent to rounding, which ended the rounds."
@@ -74,7 +70,9 @@ class Rounds:
                 )
             )
             progress |= self._add_cuts(point)
-            if not progress or self.judge.formulation.distance != "gap":
+            if self.lean:
+                self.lean, progress = progress, True
+            elif not progress or self.judge.formulation.distance != "gap":
                 progress |= relaxation.add_tangents(point)
                 progress |= "partitions" in self.using and relaxation.refine(point)
             if not (
@@ -101,17 +99,43 @@ class Rounds:
             self.next_obbt = number + self.obbt_pause
 
     def _find_solutions(self, point: Array) -> None:
-        judge, run = self.judge, self.run
+        judge = self.judge
         if judge.sets_suffice and judge.best is not None and "cuts" in self.using:
-            # A set that cannot win needs no exact gap, only a plan that cuts it off.
-            chosen, cutoff = [judge.chosen()], judge.value / (1 + run.task.tolerance / 2)
-            run.settle(lambda busy: chosen.pop() if chosen else None, lambda _: cutoff)
-            if (score := run.incumbent) is not None:
-                judge.offer(Answer(score.gap, score))
+            self._separate(judge.chosen())
             return
         judge.consider(exact=False)
-        if not judge.sets_suffice:
+        if judge.custom and judge.formulation.distance == "gap":
+            # The set's own best shares may well meet the user's constraints, and its plans are cuts.
+            self.relaxation.matrices.load(point)
+            for b, fit in enumerate(self.run.score(judge.chosen()).fits):
+                shares = judge.formulation.shares(self.model, b)
+                assign(shares.values(), fit.shares[list(shares)])
+            judge.consider(exact=False)
+        if not (judge.sets_suffice or self.lean):
             self._try_with_shares_fixed(point)
+
+    def _separate(self, relaxed: Subset) -> None:
+        """Find plans that cut off the relaxed set, and sets near it that the next round would pick.
+
+        A set that cannot win needs no exact gap. A plan costs less than a MILP, so the number of
+        sets doubles with each round.
+        """
+        judge, run, walk = self.judge, self.run, OpenSets(self.run.task)
+        budget = iter(range(2 ** max(0, len(self.state.history) - 2)))
+
+        def cutoff(_: Subset = ()) -> float:
+            if (score := run.incumbent) is not None:
+                judge.offer(Answer(score.gap, score))
+            return judge.value / (1 + run.task.tolerance / 10)
+
+        def propose(busy: Collection[Subset]) -> Subset | None:
+            if (turn := next(budget, None)) is None or turn == 0:
+                return None if turn is None else relaxed
+            leaf = walk.first(run.table, cutoff(), run.is_decided, run.deadline)
+            return leaf and descend(run.table, run.task, leaf, {*run.scores, *run.failures})
+
+        run.settle(propose, cutoff)
+        cutoff()
 
     def _try_with_shares_fixed(self, point: Array) -> None:
         """With fixed shares the optimality conditions are linear, so a MILP picks among optima."""
@@ -124,7 +148,7 @@ class Rounds:
             relaxation.tangents,
             relaxation.knots,
         )
-        solved = solve_milp(fixed.milp(), self.solver, self.state.gap, self.run.deadline, **_QUICK)
+        solved = solve_milp(fixed.milp(), self.solver, self.state.gap, self.run.deadline, heuristics=False)
         if solved.point is not None and solved.stop == "finished":
             relaxation.matrices.load(solved.point)
             self.judge.consider(exact=False)
@@ -152,14 +176,3 @@ class Rounds:
                 )
             self.plans_used[b] = len(pool.ratios)
         return violated
-
-
-# The relaxations are many and small: HiGHS's search for good points costs more than it saves.
-_QUICK = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-}

@@ -145,7 +145,7 @@ def _check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
         terms = [term for function in functions for term in function.terms]
         rows += sum(map(len, given.constraints)) + np.isfinite([given.lower, given.upper]).sum()
         rows += sum(len(term) * (1 + term.kind.hinged) for term in terms)
-        nonzeros += sum(each.matrix.nnz for each in (*given.constraints, *terms))
+        nonzeros += sum(c.matrix.nnz for c in given.constraints) + sum(t.matrix.nnz for t in terms)
     if rows > MOST_ROWS[name] or nonzeros > MOST_NONZEROS:
         raise InputError(
             f"The forward problems have {rows:,} rows and {nonzeros:,} non-zeros, and --method "

@@ -31,6 +31,14 @@ _INSTALL = {
 }
 # The cost is scaled up because the multipliers of a mean over many voxels are tiny.
 _COST_FACTOR = 1e3
+_ONLY_BRANCHING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
 
 
 class Solved(NamedTuple):
@@ -54,22 +62,23 @@ def solve_milp(
     deadline: Deadline,
     start: Array | None = None,
     watch: Callable[[float], None] | None = None,
-    **options: Any,
+    heuristics: bool = True,
 ) -> Solved:
-    """`watch` is told the bound now and then. `options` are for HiGHS."""
+    """`watch` is told the bound now and then. Without `heuristics`, HiGHS only branches."""
     deadline.check()
     if solver != "highs":
         model = _as_model(milp)
         solved = solve_by_pyomo(model, solver, gap, deadline)
         # A column in no row is never sent to the solver, and any value in its box will do.
         idle = np.clip(0.0, milp.lower, milp.upper)
-        point = np.array([idle[j] if y.value is None else y.value for j, y in model.y.items()])
-        return solved._replace(point=None if solved.point is None else point)
+        values = np.array([idle[j] if y.value is None else y.value for j, y in model.y.items()])
+        return solved._replace(point=None if solved.point is None else values)
 
     highs = as_highs(milp, _COST_FACTOR)
     integers = np.flatnonzero(milp.integer).astype(np.int32)
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
     settings = {"mip_rel_gap": gap, "mip_abs_gap": 1e-7, "mip_feasibility_tolerance": 1e-8}
+    options = {} if heuristics else _ONLY_BRANCHING
     for name, value in (settings | {"time_limit": deadline.remaining} | options).items():
         highs.setOptionValue(name, value)
     if start is not None:

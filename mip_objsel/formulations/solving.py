@@ -1,8 +1,8 @@
 """Build a formulation, solve it, and say only what the recomputed answer supports."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,8 +18,8 @@ from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.judge import Answer, Judge
 from mip_objsel.formulations.kkt import constants, kkt_model
-from mip_objsel.formulations.matrices import Matrices
-from mip_objsel.formulations.rounds import Rounds, strengthenings
+from mip_objsel.formulations.matrices import Matrices, Milp
+from mip_objsel.formulations.rounds import Rounds
 from mip_objsel.formulations.solvers import pyomo_solver, solve_by_pyomo, solve_milp
 from mip_objsel.formulations.start import set_start
 from mip_objsel.formulations.state import State
@@ -27,9 +27,10 @@ from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError, suggest
 from mip_objsel.problem.result import closes, format_gap
-from mip_objsel.problem.task import Task
+from mip_objsel.problem.task import Names, Task
 
 STARTS = ("dual", "greedy", "cold")
+STRENGTHENINGS = {"dual": (), "kkt": ("priority",), "extensive": ("cuts", "fbbt", "obbt", "partitions")}
 _MOST_TANGENT_ROUNDS = 30
 
 
@@ -50,7 +51,7 @@ def build(
 def solve_formulation(
     name: str, run: Run, *, distance: str = "gap", big_m: float | None = None, **options: Any
 ) -> Outcome:
-    _check(**options)
+    _checked(name, **options)
     models: list[Any] = []
     stop = until_stopped(
         lambda: models.append(build(name, run.task, distance, big_m, run.deadline))
@@ -65,12 +66,17 @@ def solve_formulation(
     )
 
 
-def _check(solver: str = "highs", start: str = "dual", without: Sequence[str] = ()) -> None:
+def _checked(name: str, solver: str = "highs", start: str = "dual", without: Names = ()) -> set[str]:
+    """Refuse bad options. Returns the strengthenings that are left on."""
     if solver != "highs":
         pyomo_solver(solver)
     if start not in STARTS:
         raise InputError(f"--start is '{start}'. {suggest(start, STARTS)}")
-    strengthenings(without)
+    known, dropped = STRENGTHENINGS[name], [without] if isinstance(without, str) else list(without)
+    for each in dropped:
+        if each not in known:
+            raise InputError(f"--without: {name} has no '{each}'. {suggest(each, known)}")
+    return set(known) - set(dropped)
 
 
 def solve_built(
@@ -80,16 +86,17 @@ def solve_built(
     custom: bool,
     solver: str = "highs",
     start: str = "dual",
-    without: Sequence[str] = (),
+    without: Names = (),
 ) -> Outcome:
-    _check(solver, start, without)
     state, name = State(Judge(run, model, custom)), model.formulation.name
+    using = _checked(name, solver, start, without)
 
     def work() -> None:
         if name == "extensive" and solver != "scip":
-            Rounds(state, solver, strengthenings(without)).solve()
+            Rounds(state, solver, using).solve()
         else:
-            _solve_whole(state, solver, name == "kkt" and _put_start(state, start))
+            started = name == "kkt" and _put_start(state, start)
+            _solve_whole(state, solver, started, "priority" in using)
 
     outcome = _outcome(state, until_stopped(work), solver)
     run.progress = None
@@ -114,7 +121,7 @@ def _put_start(state: State, source: str) -> bool:
     return set_start(judge.model, score.chosen, [fit.shares for fit in score.fits])
 
 
-def _solve_whole(state: State, solver: str, started: bool) -> None:
+def _solve_whole(state: State, solver: str, started: bool, priority: bool = False) -> None:
     """Hand the model to the solver as it is, again for as long as tangents are missing."""
     judge, run, model = state.judge, state.run, state.judge.model
     for _ in range(_MOST_TANGENT_ROUNDS):
@@ -123,7 +130,8 @@ def _solve_whole(state: State, solver: str, started: bool) -> None:
             if matrices.products:
                 raise InputError("A constraint holds a product, so this is no MILP. Use extensive.")
             start = matrices.values() if started else None
-            solved = solve_milp(matrices.milp, solver, state.gap, run.deadline, start, state.show)
+            milp = _branch_on_the_set(state, matrices) if priority else matrices.milp
+            solved = solve_milp(milp, solver, state.gap, run.deadline, start, state.show)
             if solved.point is not None:
                 matrices.load(solved.point)
         else:
@@ -131,11 +139,27 @@ def _solve_whole(state: State, solver: str, started: bool) -> None:
         if solved.point is not None:
             if solved.stop != "finished":
                 run.deadline = Deadline.after(GRACE_SECONDS)
-            with suppress(OutOfTime if solved.stop != "finished" else ()):
-                judge.consider()
+            state.bound = max(state.bound, state.as_bound(solved.bound))
+            judge.consider()
         state.take(solved)
         if solved.point is None or state.is_closed or not judge.add_tangents():
             return
+
+
+def _branch_on_the_set(state: State, matrices: Matrices) -> Milp:
+    """The model, with the bound that branching on ξ alone gives it.
+
+    The set decides the gap and the other binaries hardly move the bound, but HiGHS has no branching
+    priorities and wanders among them. So it first sees the model with only ξ binary.
+    """
+    milp = matrices.milp
+    if state.formulation.distance != "gap":
+        return milp
+    relaxed = replace(milp, integer=milp.integer & ~matrices.followers)
+    solved = solve_milp(relaxed, "highs", state.gap / 10, state.run.deadline, watch=state.show)
+    state.take(solved)
+    least = solved.bound - state.gap / 10 * abs(solved.bound)
+    return milp.with_cost_between(least, math.inf) if math.isfinite(least) else milp
 
 
 def _outcome(state: State, stop: Any, solver: str) -> Outcome:
@@ -165,7 +189,7 @@ def _outcome(state: State, stop: Any, solver: str) -> Outcome:
     else:
         floor = (
             run.table.bound(run.task.candidates)
-            if stop != "finished" and formulation.distance == "gap"
+            if formulation.distance == "gap" and not state.is_closed
             else 0.0
         )
         bound = min(max(state.bound, floor), value)

@@ -85,7 +85,7 @@ METHODS = {
         Method(
             "kkt",
             partial(_formulation, "kkt"),
-            ("solver", "big_m", "start"),
+            ("solver", "big_m", "start", "without"),
             ("gap", *NORMS),
             exact=True,
         ),

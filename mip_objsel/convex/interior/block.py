@@ -66,8 +66,8 @@ class Block:
         diagonal = np.bincount(thin.columns, on_thin * thin.own**2, self.width)
         gram[np.diag_indices(self.width)] += diagonal
         if self._has_shared:
-            cross = np.bincount(thin.columns, on_thin * thin.own * thin.shared, self.width)
-            cross = cross + on_thin @ thin.shared**2 / 2
+            mixed = np.bincount(thin.columns, on_thin * thin.own * thin.shared, self.width)
+            cross = mixed + on_thin @ thin.shared**2 / 2
             gram = blas.dsyr2(1.0, cross, np.ones(self.width), a=gram, lower=True, overwrite_a=True)
         return gram
 
