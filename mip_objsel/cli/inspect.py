@@ -23,7 +23,7 @@ from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.task import pose
-from mip_objsel.report.tables import limits_table, pool_table, structures_table
+from mip_objsel.report.tables import Table, limits_table, pool_table
 from mip_objsel.report.terminal import say, show_tables
 
 
@@ -131,7 +131,7 @@ def _show(findings: _Findings) -> None:
             for each in tables
         ]
     if isinstance(content, Patient):
-        tables.insert(0, structures_table(content))
+        tables.insert(0, _structures_table(content))
     show_tables(output, tables)
 
 
@@ -141,6 +141,17 @@ def _show_patient(patient: Patient) -> None:
     )
     say(output, f"{patient.name}: {size}", "bold")
     say(output, f"The dose was multiplied by {patient.scale:g}, because {patient.scale_reason}.")
+
+
+def _structures_table(patient: Patient) -> Table:
+    doses = [] if patient.observed_dose is None else ["min", "D95", "mean", "max"]
+    rows = [
+        [each["name"], each["type"] or "", f"{each['voxels']:,}"]
+        + [f"{each[dose.lower()]:.3f}" if each["voxels"] else "" for dose in doses]
+        for each in _patient_summary(patient)["structures"]
+    ]
+    header = ["structure", "type", "voxels", *(f"{dose} Gy" for dose in doses)]
+    return Table("Structures", header, rows, (0, 1))
 
 
 def _observation(entry: Entry) -> str | None:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from mip_objsel.formats.fields import within
+from mip_objsel.formats.model_input import ModelInput
 from mip_objsel.formats.quadratics import convex_objective
 from mip_objsel.formats.senses import Offset, check_maximised, offsets_of
 from mip_objsel.problem.arrays import as_rows
@@ -44,6 +45,15 @@ class _Polynomial(NamedTuple):
         return convex_objective(name, squares, slopes, offset + sign * self.constant)
 
 
+class _Row(NamedTuple):
+    name: str
+    entries: dict[int, float]
+    rhs: float
+
+
+_Blocks: TypeAlias = dict[tuple[str, str], list[_Row]]
+
+
 def from_pyomo(
     model: Any,
     *,
@@ -70,14 +80,15 @@ def from_pyomo(
         variables = _variables(model, [each.expr for each in (*candidates, *rows)])
         columns = {id(variable): j for j, variable in enumerate(variables)}
         offsets = offsets_of(offset, [each.name for each in candidates])
-        constraints, limits = _constraints(rows, columns)
-        given = Input(
+        blocks, limits = _constraints(rows, columns)
+        given = ModelInput(
             name or model.name,
             [_objective(*pair, columns) for pair in zip(candidates, offsets, strict=True)],
             [variable.value for variable in variables],
             lower=[variable.lb for variable in variables],
             upper=[variable.ub for variable in variables],
-            constraints=constraints,
+            constraints=[_constraint(*key, block, len(columns)) for key, block in blocks.items()],
+            row_names=[[row.name for row in block] for block in blocks.values()],
             limits=limits,
             variable_names=[variable.name for variable in variables],
         )
@@ -169,9 +180,9 @@ def _objective(objective: Any, offset: float, columns: dict[int, int]) -> Object
         )
 
 
-def _constraints(rows: list[Any], columns: dict[int, int]) -> tuple[list[Constraint], list[Limit]]:
-    """A Constraint for each component and sense, and a Limit for each quadratic row."""
-    blocks: dict[tuple[str, Any], list[tuple[dict[int, float], float]]] = defaultdict(list)
+def _constraints(rows: list[Any], columns: dict[int, int]) -> tuple[_Blocks, list[Limit]]:
+    """The linear rows by component and sense, and a Limit for each quadratic row."""
+    blocks: _Blocks = defaultdict(list)
     limits = []
     for row in rows:
         with within(f"constraint '{row.name}'"):
@@ -179,17 +190,18 @@ def _constraints(rows: list[Any], columns: dict[int, int]) -> tuple[list[Constra
             for sense, bound in _sides(row):
                 if not body.quadratic:
                     block = blocks[row.parent_component().name, sense]
-                    block.append((body.linear, bound - body.constant))
+                    block.append(_Row(row.name, body.linear, bound - body.constant))
                 elif sense == "==":
                     raise InputError("a quadratic equality is not convex. Make it an inequality.")
                 else:
                     sign = 1.0 if sense == "<=" else -1.0
                     limits.append(Limit(body.convex(row.name, sign, 0, len(columns)), sign * bound))
-    constraints = [
-        Constraint(name, as_rows([a for a, _ in block], len(columns)), sense, [b for _, b in block])
-        for (name, sense), block in blocks.items()
-    ]
-    return constraints, limits
+    return blocks, limits
+
+
+def _constraint(name: str, sense: Any, rows: list[_Row], width: int) -> Constraint:
+    matrix = as_rows([row.entries for row in rows], width)
+    return Constraint(name, matrix, sense, [row.rhs for row in rows])
 
 
 def _sides(row: Any) -> Iterator[tuple[str, float]]:

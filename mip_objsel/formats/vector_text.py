@@ -15,6 +15,8 @@ MAX_VECTOR_BYTES = 2**27
 
 _VALUE_HEADING = re.compile(r"(w|x|weights?|values?|plan|fluence|intensity|dose)\b.*", re.I)
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+)?([eE][-+]?\d+)?")
+_INDEX_HEADING = re.compile(r"(beamlet|voxel|variable)?[ _]?(index|id|number|nr|no)?", re.I)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHORTEST_SURE_INDEX = 6  # fewer lines than this could count upwards by chance
 
 
@@ -38,7 +40,9 @@ def read_vector(path: FilePath) -> Vector:
 def parse_vector(text: str) -> Vector:
     lines = {
         number: line.strip(" \xa0\x1a\ufeff")
-        for number, line in enumerate(_without_brackets(text).split("\n"), start=1)
+        for number, line in enumerate(
+            _without_brackets(text.translate(_FULL_WIDTH)).split("\n"), start=1
+        )
         if line.strip(' \t,;"\xa0\x1a\ufeff') and not line.lstrip().startswith(("#", "%"))
     }
     if not lines:
@@ -124,7 +128,11 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 
     def is_heading(row: _Row) -> bool:
         has_words = any(re.search(r"[^\W\d]", cell) and not is_number(cell) for cell in row.cells)
-        return pattern(row) != expected and (has_words or row.cells[:1] == [""])
+        begins_as_data = (
+            expected[0] and pattern(row)[:1] == [True] and len(row.cells) == len(expected)
+        )
+        is_wordy = has_words or row.cells[:1] == [""] or not re.search(r"\d", "".join(row.cells))
+        return pattern(row) != expected and is_wordy and not begins_as_data
 
     if not any(expected := pattern(rows[-1])):
         raise InputError(
@@ -144,6 +152,8 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             "Give a number."
         )
     header = rows[start - 1].cells if start else []
+    if len(header) > len(expected) and _VALUE_HEADING.fullmatch(header[-1]):
+        header = header[: len(expected)]  # the values are missing, or the heading has spaces
     return header if len(header) == len(expected) else [], rows[start:]
 
 
@@ -157,6 +167,8 @@ def _vector(table: Array, headings: list[str], names: list[str], line: int) -> V
     height, width = table.shape
     named = [j for j, heading in enumerate(headings) if _VALUE_HEADING.fullmatch(heading)]
     if width == 1:
+        if headings and _INDEX_HEADING.fullmatch(headings[0]) and _order(table[:, 0]) is not None:
+            raise InputError(f"its only numbers are the index '{headings[0]}'. Add the values.")
         return _labelled(table[:, 0], names)
     if height == 1:
         return _labelled(table[0], headings)

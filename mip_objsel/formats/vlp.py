@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mip_objsel.formats.fields import within
 from mip_objsel.formats.files import FilePath, read_text, reading
+from mip_objsel.formats.model_input import ModelInput
 from mip_objsel.formats.senses import Offset, offsets_of
 from mip_objsel.problem.arrays import Array, Matrix
 from mip_objsel.problem.constraint import Constraint
@@ -137,11 +138,20 @@ class _Records:
             for k, constant in enumerate(offsets_of(offset, names))
         ]
         lower, upper = self._bounds("j", self.columns, absent=(0.0, 0.0))
-        plan, rows = np.zeros(self.columns), self._constraints()
-        given = Input(name, objectives, plan, lower=lower, upper=upper, constraints=rows)
+        blocks = self._constraints()
+        given = ModelInput(
+            name,
+            objectives,
+            np.zeros(self.columns),
+            lower=lower,
+            upper=upper,
+            constraints=[rows for rows, _ in blocks],
+            row_names=[numbers for _, numbers in blocks],
+        )
         return LinearProgram(given, names if self.is_maximised else ())
 
-    def _constraints(self) -> list[Constraint]:
+    def _constraints(self) -> list[tuple[Constraint, list[int]]]:
+        """The rows of each sense, with their numbers in the file."""
         matrix = self._matrix("a", self.rows)
         lower, upper = self._bounds("i", self.rows, absent=(-math.inf, math.inf))
         is_range = lower < upper
@@ -151,7 +161,7 @@ class _Records:
             ("rows with an upper bound", "<=", upper, is_range & np.isfinite(upper)),
         ]
         return [
-            Constraint(name, matrix[used], sense, side[used])
+            (Constraint(name, matrix[used], sense, side[used]), (np.flatnonzero(used) + 1).tolist())
             for name, sense, side, used in blocks
             if used.any()
         ]

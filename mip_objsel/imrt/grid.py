@@ -81,14 +81,14 @@ def _nearest(centres: Array, points: Array) -> Indices:
 
 def keep_rows(matrix: sparse.csc_array, rows: Indices) -> Matrix:
     """Some sorted rows of a tall matrix, in memory that does not grow with its height."""
-    places, values = [], []
+    places, values = np.empty_like(matrix.indices), np.empty(len(matrix.indices))
+    starts = np.zeros_like(matrix.indptr)
     for column in range(matrix.shape[1]):
         entries = slice(matrix.indptr[column], matrix.indptr[column + 1])
         place = np.searchsorted(rows, matrix.indices[entries]).clip(max=len(rows) - 1)
         kept = (rows[place] == matrix.indices[entries]) & (matrix.data[entries] != 0)
-        places.append(place[kept].astype(matrix.indices.dtype))
-        values.append(matrix.data[entries][kept])
-    starts = np.cumsum([0, *map(len, places)]).astype(matrix.indptr.dtype)
-    parts = (np.concatenate(values, dtype=np.float64), np.concatenate(places), starts)
-    del places, values
+        starts[column + 1] = starts[column] + np.count_nonzero(kept)
+        filled = slice(starts[column], starts[column + 1])
+        places[filled], values[filled] = place[kept], matrix.data[entries][kept]
+    parts = (values[: starts[-1]], places[: starts[-1]], starts)
     return sparse.csc_array(parts, shape=(len(rows), matrix.shape[1])).tocsr()

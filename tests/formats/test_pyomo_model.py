@@ -1,0 +1,94 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mip_objsel import InputError, InputWarning, fit, from_pyomo, select
+
+
+@pytest.fixture
+def model():
+    """The example of the docs, with its second objective deactivated."""
+    m = pyo.ConcreteModel("example")
+    m.x = pyo.Var([1, 2], bounds=(0, 4), initialize={1: 3, 2: 2})
+    m.open = pyo.Var(domain=pyo.Binary)
+    m.open.fix(1)
+    m.demand = pyo.Constraint(expr=m.x[1] + m.x[2] + m.open >= 5)
+    m.first = pyo.Objective(expr=m.x[1] + 1)
+    m.second = pyo.Objective(expr=m.x[2] + 1)
+    m.second.deactivate()
+    return m
+
+
+def test_the_example_has_the_gap_worked_out_by_hand(model):
+    assert select(from_pyomo(model), 2).gap == pytest.approx(7 / 6)
+    assert from_pyomo(model, objectives=[model.second]).objective_names == ("second",)
+
+
+@given(st.integers(0, 1000), st.integers(1, 5))
+def test_a_convex_quadratic_has_pyomos_value_everywhere(seed, rank):
+    random = np.random.default_rng(seed)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), initialize=0)
+    x = np.array(list(m.x.values()), dtype=object)
+    rows = random.normal(size=(rank, 4)) * (random.random((rank, 4)) < 0.6) * [1, 1e3, 1, 1e-3]
+    squares = sum((row @ x - random.normal()) ** 2 for row in rows)
+    m.f = pyo.Objective(expr=squares + random.normal(size=4) @ x + 1)
+    (ours,) = from_pyomo(m).objectives
+    for point in random.normal(size=(3, 4)):
+        m.x.set_values(dict(enumerate(point)))
+        assert ours.value(point) == pytest.approx(pyo.value(m.f), rel=1e-8, abs=1e-8)
+
+
+def test_a_quadratic_constraint_binds(model):
+    model.disc = pyo.Constraint(expr=-((model.x[1] - 3) ** 2) - (model.x[2] - 3) ** 2 >= -1)
+    assert fit(from_pyomo(model), ["first"]).gap == pytest.approx(4 / 3, rel=1e-4)
+
+
+def test_a_maximised_concave_objective_is_its_shortfall_from_a_goal(model):
+    model.gain = pyo.Objective(expr=9 - (model.x[1] - 1) ** 2, sense=pyo.maximize)
+    with pytest.raises(InputError, match=r"'gain' is maximised.*offset=\{'gain': GOAL\}"):
+        from_pyomo(model)
+    assert fit(from_pyomo(model, offset={"gain": 10}), ["gain"]).gap == pytest.approx(5, rel=1e-4)
+
+
+def test_a_broken_constraint_is_named_or_widened(model):
+    model.cap = pyo.Constraint([1, 2], rule=lambda m, i: (1, m.x[i], 2.5))
+    with pytest.raises(InputError, match=r"breaks 'cap\[1\]' \(<= 2.5\) by 0.5"):
+        from_pyomo(model)
+    with pytest.warns(InputWarning, match="widened"):
+        from_pyomo(model, relax_limits=True)
+
+
+@pytest.mark.parametrize(
+    ("component", "message"),
+    [
+        (lambda x: pyo.Objective(expr=x[1] * x[2]), "objective 'extra': it is not convex"),
+        (lambda x: pyo.Objective(expr=1e12 * x[1] ** 2 - 1e-3 * x[2] ** 2), "not convex"),
+        (lambda x: pyo.Objective(expr=x[1] ** 2 + x[2] ** 2 + 3 * x[1] * x[2]), "not convex"),
+        (lambda x: pyo.Objective(expr=x[1] ** 2, sense=pyo.maximize), "not convex"),
+        (lambda x: pyo.Objective(expr=pyo.exp(x[1])), "neither linear nor quadratic"),
+        (lambda x: pyo.Constraint(expr=x[1] ** 2 >= 1), "constraint 'extra': it is not convex"),
+        (lambda x: pyo.Constraint(expr=x[1] ** 2 == 9), "quadratic equality"),
+        (lambda x: pyo.SOSConstraint(var=x, sos=1), "'extra' is a SOSConstraint"),
+    ],
+)
+def test_what_is_not_convex_is_refused_by_name(model, component, message):
+    model.extra = component(model.x)
+    with pytest.raises(InputError, match=f"model 'example': .*{message}"):
+        from_pyomo(model)
+
+
+def test_other_mistakes_are_named(model):
+    with pytest.raises(InputError, match="Did you mean 'second'"):
+        from_pyomo(model, objectives=["secnd"])
+    with pytest.raises(InputError, match="abstract"):
+        from_pyomo(pyo.AbstractModel())
+    model.open.unfix()
+    with pytest.raises(InputError, match="'open' is integer"):
+        from_pyomo(model)
+    model.open.fix()
+    model.x[2].value = None
+    with pytest.raises(InputError, match=r"'x\[2\]' has the value None"):
+        from_pyomo(model)
