@@ -56,14 +56,6 @@ def read_observation(source: Any, *, is_dose: bool = False) -> Observation:
         return Observation(values, name, is_dose, labels=labels)
 
 
-def read_plan(source: Any) -> Array:
-    """The numbers alone, where nothing but a plan will do."""
-    observation = read_observation(source)
-    if observation.is_dose:
-        raise InputError(f"{observation.source} is a dose. Give a plan.")
-    return as_vector(observation.values, observation.source)
-
-
 def result_dose(path: FilePath) -> Observation | None:
     """matRad's resultGUI.physicalDose, if the file has it."""
     result = read_mat(path, {"resultGUI": ("physicalDose",)}).get("resultGUI")
