@@ -198,11 +198,6 @@ def read_patient(
     return read_cohort([path], plan=plan, dose=dose, beams=beams, fractions=fractions).patients[0]
 
 
-def is_patient(path: FilePath) -> bool:
-    """Whether a path is for `read_patient`."""
-    return kind_of(path).is_patient
-
-
 def _read_patient(
     path: FilePath,
     kind: InputKind,

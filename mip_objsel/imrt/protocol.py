@@ -115,13 +115,6 @@ class Protocol:
                 "Give at least 1."
             )
 
-    @property
-    def needs_plan(self) -> bool:
-        """Whether some limit is relative to the patient's own plan."""
-        limits = [(rules, key) for rules in self.structures for key in DOSE_LIMITS]
-        relative = [getattr(rules, f"{key}_of_plan") for rules, key in limits]
-        return any((*relative, self.min_ratio_of_plan, self.max_ratio_of_plan))
-
 
 def paper_protocol(
     *,

@@ -81,8 +81,6 @@ def test_relative_limits_and_underdose_have_the_values_worked_out_by_hand():
     assert built.observed_values.tolist() == [5, 50]
     assert [rows.rhs[0] for rows in built.constraints[:3]] == [36, 62, 50]
     assert built.protocol.max_ratio == 1.8
-    assert protocol.needs_plan
-    assert not built.protocol.needs_plan
 
 
 def test_a_relative_limit_that_no_plan_keeps_is_refused():
