@@ -1,4 +1,4 @@
-"""The notebooks run, and the numbers that their prose rests on are asserted inside them."""
+"""The notebooks run cleanly, assertions and all, and are stored with their outputs."""
 
 from pathlib import Path
 

@@ -30,6 +30,8 @@ _WIDTH, _HEIGHT, _ROW = 4.8, 3.2, 0.26  # inches; at this width the text is legi
 _LONGEST_LABEL, _MOST_BARS = 22, 25
 _LOG_FROM = 8.0
 """Values that span more than this factor get a logarithmic axis."""
+_LEAST_SPAN = 1e-3
+"""An axis covers at least this share of its values, so that rounding does not look like a gap."""
 
 
 class _Figure(Figure):
@@ -230,3 +232,5 @@ def _fit_scale(ax: Axes, values: np.ndarray) -> None:
         ax.yaxis.set_minor_formatter(NullFormatter())
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
+        if np.ptp(values) < (span := _LEAST_SPAN * values.max()):
+            ax.set_ylim(values.min() - span, values.max() + span)

@@ -55,6 +55,13 @@ def test_the_curves_are_the_comparisons_numbers():
     assert [bar.get_width() for bar in bars] == pytest.approx([400 / 7, 300 / 7], rel=1e-4)
 
 
+def test_bounds_that_differ_by_rounding_are_drawn_as_closed():
+    result = select(blackboard(), 2)
+    step = replace(result.history[-1], incumbent=1.5, lower_bound=1.5 - 1e-8)
+    low, high = mip_objsel.plot_bounds(replace(result, history=(step,))).axes[0].get_ylim()
+    assert high - low > 1e-3
+
+
 def test_long_and_underscored_names_keep_their_place_in_the_legend():
     patient = small_patient(names=("_hidden", "Femoral head, left" * 5, "Femoral head, R" * 5, "x"))
     figure = mip_objsel.plot_dvh(plan(patient, fit(instance_of(patient), ["_hidden.DE"])))

@@ -1,0 +1,1 @@
+"""Jinja templates. They are a package so that they are installed with the code."""
