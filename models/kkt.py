@@ -28,6 +28,13 @@ import mip_objsel
 instance = mip_objsel.load(Path(__file__).parents[1] / "instances" / "big_m_trap.json")
 model = mip_objsel.build_model(instance, size=2, method="kkt")
 
+
+def pyomo_postprocess(options, instance, results):
+    """`pyomo solve` calls this with the solved model. Its answer is not rechecked."""
+    print("selected:", [name for name, chosen in instance.select.items() if chosen.value > 0.5])
+    print("gap:", 1 / instance.goal())
+
+
 if __name__ == "__main__":
     result = mip_objsel.solve_model(model)
     for row in result.big_m:

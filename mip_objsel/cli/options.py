@@ -101,7 +101,8 @@ class Tuning(_Keywords):
     without: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="Switch off priority (kkt), or cuts, fbbt, obbt or partitions (extensive)."
+            metavar="NAME",
+            help="Switch off priority (kkt), or cuts, fbbt, obbt or partitions (extensive).",
         ),
     ] = None
 

@@ -1,6 +1,7 @@
 """Clarabel: any shape of program, and the fallback for the other back ends."""
 
 from collections.abc import Iterator
+from threading import Event
 
 import clarabel
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from mip_objsel.convex.backend import NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
-from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.clock import Deadline, interruptibly
 
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-11}
 _CAREFUL = {
@@ -42,9 +43,9 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
         for name, value in options.items():
             setattr(settings, name, value)
         curvature = sparse.diags_array(factor * program.curvature, format="csc")
-        solution = clarabel.DefaultSolver(
-            curvature, factor * program.cost, program.matrix, program.rhs, cones, settings
-        ).solve()
+        data = curvature, factor * program.cost, program.matrix, program.rhs, cones
+        solver = clarabel.DefaultSolver(*data, settings)
+        solution = _solve_interruptibly(solver) if program.is_large else solver.solve()
         deadline.check()
         if "Infeasible" in (status := str(solution.status)):
             verdict = "unbounded" if "Dual" in status else "infeasible"
@@ -52,3 +53,9 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
             yield program.proposal(np.array(solution.x), np.array(solution.z) / factor)
     if verdict:
         raise NoOptimum(verdict)
+
+
+def _solve_interruptibly(solver: clarabel.DefaultSolver) -> clarabel.DefaultSolution:
+    cancelled = Event()
+    solver.set_termination_callback(lambda _: cancelled.is_set())
+    return interruptibly(solver.solve, cancelled.set)

@@ -65,8 +65,7 @@ def _input_bound(given: Input, weights: Array, multipliers: Multipliers, plan: A
     lower, upper = given.box
     corner = np.where(gradient > 0, lower, np.where(gradient < 0, upper, 0.0))
     unbounded = np.isinf(corner)
-    seen = plan if given.observed is None else np.r_[plan, given.observed]
-    leftover = float(np.abs(gradient[unbounded]).sum()) * max(1.0, np.abs(seen).max())
+    leftover = float(np.abs(gradient[unbounded]).sum()) * max(given.plan_size, np.abs(plan).max())
     if not leftover <= ROUNDING_LEVEL:
         return Bound(-np.inf, False)
     value = constant + float(gradient[~unbounded] @ corner[~unbounded]) - leftover

@@ -1,7 +1,6 @@
 """HiGHS: linear programs, solved to a vertex."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 
 import highspy
 import numpy as np
@@ -11,11 +10,10 @@ from mip_objsel.convex.backend import NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.clock import Deadline, interruptibly
 
 # A mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
 _COST_FACTORS = (1e3, 1e6)
-_LONG_SOLVE = 50_000  # non-zeros
 _VERDICTS = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -46,18 +44,8 @@ def linear_program(
 
 
 def run_interruptibly(solver: highspy.Highs, tick: Callable[[], None] | None = None) -> None:
-    """Solve while the main thread stays free to hear Ctrl-C, and to call `tick` now and then."""
     solver.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as thread:
-        solving = thread.submit(solver.run)
-        try:
-            while wait([solving], timeout=0.5).not_done:
-                if tick:
-                    tick()
-        except BaseException:
-            solver.cancelSolve()
-            raise
-        solving.result()
+    interruptibly(solver.run, solver.cancelSolve, tick)
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
@@ -69,7 +57,7 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
         solver = linear_program(factor * program.cost, program.matrix, rows, (-free, free))
         solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
         solver.setOptionValue("time_limit", deadline.remaining)
-        if program.matrix.nnz > _LONG_SOLVE:
+        if program.is_large:
             run_interruptibly(solver)
         else:
             solver.run()

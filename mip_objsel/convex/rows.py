@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.convex.duality import row_slices, term_slices
-from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima, row_sizes
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import KINDS, Aggregate, Term
 
@@ -107,9 +107,8 @@ def _build(given: Input) -> RowStore:
     by_sense = {False: [none], True: [none]}
     for rows, places in general:
         indices, signs = lookup[id(rows.matrix)]
-        sizes = row_sizes(rows.matrix)
-        scale = rows.sign / sizes
-        part = StoredRows(indices, scale * signs, scale * rows.rhs, places, sizes)
+        scale = rows.sign / rows.sizes
+        part = StoredRows(indices, scale * signs, scale * rows.rhs, places, rows.sizes)
         by_sense[rows.sense == "=="].append(part)
     return RowStore(
         matrix,

@@ -50,6 +50,11 @@ class SparseForm:
         self.cost = np.r_[0 * self.units, form.padded(form.epigraph.cost)]
         self.curvature = np.r_[0 * self.units, form.padded(form.epigraph.curvature)]
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a solve lasts long enough for someone to want to interrupt it."""
+        return bool(self.matrix.nnz > 50_000)
+
     def proposal(self, variables: Array, multipliers: Array) -> Proposal:
         cuts = np.cumsum([each.dimension for each in self.form.batch.inputs])
         plan = np.split(variables[: cuts[-1]] * self.units, cuts[:-1])

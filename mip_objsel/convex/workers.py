@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
@@ -121,7 +122,16 @@ def _cluster(batches: Sequence[Batch], address: str) -> Iterator[Workers]:
                 f"Start some with: dask worker {address} --nthreads 1"
             ) from None
         # The result of a task, unlike scattered data, outlives the workers that hold it.
-        shipped = client.submit(_Shipment(batches).unpack, pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shipped = client.submit(_Shipment(batches).unpack, pure=False)
+        try:
+            client.submit(len, shipped).result()
+        except Exception as error:  # whatever a foreign environment raises on unpacking
+            raise InputError(
+                f"--scheduler: the cluster cannot load the inputs ({error}). Install the same "
+                "version of mip_objsel for the scheduler and for every worker."
+            ) from None
         executor = client.get_executor(pure=False)
         try:
             yield Workers(executor, sum(client.nthreads().values()), shipped)

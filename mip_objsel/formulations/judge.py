@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import Fit
@@ -14,6 +15,7 @@ from mip_objsel.formulations.skeleton import Formulation, add_tangent
 from mip_objsel.formulations.start import set_primal
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Plan
+from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.task import Subset, subset
 
 _OPTIMAL = 1e-7
@@ -105,21 +107,8 @@ class Judge:
     def _admitted(self, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> bool:
         """Whether the user's constraints and bounds hold at the recomputed point."""
         model = self.model
-        set_primal(model, chosen, shares, plans)
-        added = [
-            row
-            for row in model.component_data_objects(pyo.Constraint, active=True)
-            if row.parent_component().name not in self.formulation.ours
-        ]
-        flat = [x for plan in plans for x in plan]
-        pairs = [
-            (variable, value)
-            for block, x in zip(model.input.values(), flat, strict=True)
-            for variable, value in zip(block.x.values(), x, strict=True)
-        ]
-        return all(min(row.lslack(), row.uslack()) >= -_MET for row in added) and all(
-            max(abs(v.value - x), v.lb - x, x - v.ub) <= _MET * (1 + abs(x)) for v, x in pairs
-        )
+        kept = set_primal(model, chosen, shares, plans)
+        return kept and all(min(row.lslack(), row.uslack()) >= -_MET for row in users_rows(model))
 
     def add_tangents(self) -> bool:
         """With separate weights: touch 1/ε where the model understates it. Returns whether it did."""
@@ -130,3 +119,19 @@ class Judge:
                 add_tangent(model, b, gap)
                 added = True
         return added
+
+
+def users_rows(model: Any) -> list[Any]:
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return [row for row in rows if row.parent_component().name not in model.formulation.ours]
+
+
+def check_recomputable(model: Any) -> None:
+    """A relaxation's multipliers are not recomputed, so constraints on them cannot be checked."""
+    for row in users_rows(model):
+        for variable in identify_variables(row.body):
+            if variable.parent_component().local_name in ("multiplier", "price", "tight"):
+                raise InputError(
+                    f"The constraint '{row.name}' is on the follower's multipliers, which "
+                    "relaxations cannot honour. Use the formulation kkt, or solver='scip'."
+                )

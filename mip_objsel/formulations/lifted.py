@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array, Matrix, as_rows, row_sizes
+from mip_objsel.problem.arrays import Array, Matrix, as_rows
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Aggregate, Term
 from mip_objsel.problem.objective import Objective
@@ -56,6 +56,8 @@ class Lifted:
         self.inequalities: list[Row] = []
         self.equalities: list[Row] = []
         self._names: set[str] = set()
+        self.unit = 1000.0 ** round(np.log10(given.plan_size) / 3)
+        """Constraints are divided by this and by their largest coefficient, to keep slacks near 1."""
         self._add_constraints()
         self.plain_rows = len(self.inequalities)
         """The first inequalities hold the plan alone."""
@@ -91,9 +93,13 @@ class Lifted:
         for side, bound, sign in (("lower", given.lower, -1.0), ("upper", given.upper, 1.0)):
             for j in np.flatnonzero(np.isfinite(bound)).tolist():
                 name = f"{given.variable_name(j)}.{side}"
-                self._add(self.inequalities, name, Expression(-sign * float(bound[j]), {j: sign}))
+                self._add(
+                    self.inequalities,
+                    name,
+                    Expression(-sign * float(bound[j]) / self.unit, {j: sign / self.unit}),
+                )
         for rows in given.constraints:
-            scaled = _affine(rows.matrix, rows.rhs, rows.sign / row_sizes(rows.matrix))
+            scaled = _affine(rows.matrix, rows.rhs, rows.sign / (rows.sizes * self.unit))
             family = self.equalities if rows.sense == "==" else self.inequalities
             for number, expression in enumerate(scaled, 1):
                 if expression.linear or expression.constant > 0:

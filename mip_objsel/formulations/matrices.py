@@ -34,7 +34,9 @@ class Milp:
         )
 
     def with_cost_between(self, least: float, most: float) -> "Milp":
-        return self.with_rows(sparse.csr_array(self.cost[None]), np.array([least]), np.array([most]))
+        return self.with_rows(
+            sparse.csr_array(self.cost[None]), np.array([least]), np.array([most])
+        )
 
     def without(self, columns: np.ndarray) -> "Milp":
         """The relaxation that drops every row with an entry in the masked columns."""

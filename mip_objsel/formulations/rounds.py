@@ -12,7 +12,7 @@ import numpy as np
 
 from mip_objsel.exact.open_sets import OpenSets, descend
 from mip_objsel.formulations import tightening
-from mip_objsel.formulations.judge import Answer, Judge
+from mip_objsel.formulations.judge import Answer, Judge, check_recomputable
 from mip_objsel.formulations.matrices import Matrices
 from mip_objsel.formulations.relaxation import Relaxation
 from mip_objsel.formulations.solvers import solve_milp
@@ -33,6 +33,7 @@ class Rounds:
         self.state, self.solver, self.using = state, solver, using
         self.judge: Judge = state.judge
         self.run, self.model = self.judge.run, self.judge.model
+        check_recomputable(self.model)
         self.relaxation = Relaxation(Matrices(self.model))
         self.plans_used = [0] * len(self.run.pools)
         self.next_obbt, self.obbt_pause = 1, 1
@@ -148,7 +149,9 @@ class Rounds:
             relaxation.tangents,
             relaxation.knots,
         )
-        solved = solve_milp(fixed.milp(), self.solver, self.state.gap, self.run.deadline, heuristics=False)
+        solved = solve_milp(
+            fixed.milp(), self.solver, self.state.gap, self.run.deadline, heuristics=False
+        )
         if solved.point is not None and solved.stop == "finished":
             relaxation.matrices.load(solved.point)
             self.judge.consider(exact=False)

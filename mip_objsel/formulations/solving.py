@@ -30,7 +30,11 @@ from mip_objsel.problem.result import closes, format_gap
 from mip_objsel.problem.task import Names, Task
 
 STARTS = ("dual", "greedy", "cold")
-STRENGTHENINGS = {"dual": (), "kkt": ("priority",), "extensive": ("cuts", "fbbt", "obbt", "partitions")}
+STRENGTHENINGS = {
+    "dual": (),
+    "kkt": ("priority",),
+    "extensive": ("cuts", "fbbt", "obbt", "partitions"),
+}
 _MOST_TANGENT_ROUNDS = 30
 
 
@@ -66,7 +70,9 @@ def solve_formulation(
     )
 
 
-def _checked(name: str, solver: str = "highs", start: str = "dual", without: Names = ()) -> set[str]:
+def _checked(
+    name: str, solver: str = "highs", start: str = "dual", without: Names = ()
+) -> set[str]:
     """Refuse bad options. Returns the strengthenings that are left on."""
     if solver != "highs":
         pyomo_solver(solver)
@@ -189,7 +195,7 @@ def _outcome(state: State, stop: Any, solver: str) -> Outcome:
     else:
         floor = (
             run.table.bound(run.task.candidates)
-            if formulation.distance == "gap" and not state.is_closed
+            if formulation.distance == "gap" and stop != "finished"
             else 0.0
         )
         bound = min(max(state.bound, floor), value)

@@ -4,7 +4,8 @@ HiGHS can close the bound of (4) but hardly ever finds a point of it. Yet any sh
 vertex of the forward LP and its duals meet every KKT condition exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import highspy
@@ -19,41 +20,47 @@ from mip_objsel.problem.batch import Plan, gaps_of
 from mip_objsel.problem.task import Subset
 
 
-def assign(variables: Any, values: Any) -> None:
-    for variable, value in zip(variables, values, strict=True):
+def assign(variables: Iterable[Any], values: Iterable[Any]) -> bool:
+    """Returns whether every value is within its variable's bounds, and is the one it is fixed at."""
+    kept = True
+    for variable, value in zip(variables, map(float, values), strict=True):
+        lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
+        room = 1e-6 * (1 + abs(value))
+        kept &= (lower is None or value >= lower - room) and (
+            upper is None or value <= upper + room
+        )
         if not variable.fixed:
-            variable.set_value(float(value), skip_validation=True)
+            variable.set_value(value, skip_validation=True)
+    return kept
 
 
-def set_primal(model: Any, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> None:
-    """Give every variable but the multipliers its value for this set, these shares and plans."""
+def set_primal(model: Any, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> bool:
+    """Give all but the multipliers their values at this point. Returns whether bounds allow it."""
     formulation: Formulation = model.formulation
     task, pool = formulation.task, formulation.task.instance.objective_names
-    assign(model.select.values(), [k in chosen for k in task.candidates])
-    for (_, p, lifted), x in zip(
-        formulation.members(), (x for plan in plans for x in plan), strict=True
-    ):
+    settings: list[tuple[Any, Any]] = [
+        (model.select.values(), [k in chosen for k in task.candidates])
+    ]
+    for (_, p, lifted), x in zip(formulation.members(), chain(*plans), strict=True):
         point, block = lifted.point(x), model.input[p]
-        assign(lifted_variables(block), point)
-        assign(
-            block.slack.values(), [max(-row.value(point), 0.0) for _, row in lifted.inequalities]
-        )
+        slacks = [max(-row.value(point), 0.0) for _, row in lifted.inequalities]
+        settings += [(lifted_variables(block), point), (block.slack.values(), slacks)]
     for b, batch in enumerate(task.batches):
         ratios = batch.ratios(plans[b])
         epsilon = shares[b] @ ratios
-        assign(formulation.shares(model, b).values(), shares[b][list(task.candidates)])
-        assign([model.epsilon[b]], [epsilon])
+        settings.append((formulation.shares(model, b).values(), shares[b][list(task.candidates)]))
+        settings.append(([model.epsilon[b]], [epsilon]))
         if hasattr(model, "ratio"):
             in_use = list(formulation.lifted[0].ratios)
-            assign([model.ratio[b, pool[k]] for k in in_use], ratios[in_use])
+            settings.append(([model.ratio[b, pool[k]] for k in in_use], ratios[in_use]))
         if hasattr(model, "gap"):
-            assign([model.gap[b]], [min(gaps_of(epsilon), 1e9)])
+            settings.append(([model.gap[b]], [min(gaps_of(epsilon), 1e9)]))
         if hasattr(model, "deviation"):
             deviations = np.abs(ratios * batch.scales - batch.observed_values)
-            assign(
-                model.deviation[b, :],
-                deviations if formulation.distance == "l1" else [deviations.max()],
-            )
+            parts = deviations if formulation.distance == "l1" else [deviations.max()]
+            settings.append((model.deviation[b, :], parts))
+    kept = [assign(variables, values) for variables, values in settings]
+    return all(kept)
 
 
 def set_start(model: Any, chosen: Subset, shares: Sequence[Array]) -> bool:

@@ -111,13 +111,18 @@ class PatientInput(Input):
             for key in DOSE_LIMITS:
                 if dose is not None and (rows := constraints.get(f"{rules.name}.{key}")):
                     limit, needed = rows.rhs[0], reached(key, dose[self.rows(rules.name)])
-                    if rows.sign * (needed - limit) > FEASIBILITY_TOLERANCE * rows.units.min():
+                    if (
+                        rows.sign * (needed - limit)
+                        > FEASIBILITY_TOLERANCE * self.units(rows.rhs, rows.sizes).min()
+                    ):
                         yield _BrokenLimit(rules.name, key, limit, needed)
         for key in RATIO_LIMITS:
             rows = constraints.get(f"beamlets.{key}")
             if plan is None or rows is None:
                 continue
-            if (rows.violations(plan) > FEASIBILITY_TOLERANCE * rows.units).any():
+            if (
+                rows.violations(plan) > FEASIBILITY_TOLERANCE * self.units(rows.rhs, rows.sizes)
+            ).any():
                 yield _BrokenLimit(None, key, getattr(self.protocol, key), reached(key, plan))
 
 

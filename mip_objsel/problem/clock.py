@@ -1,8 +1,13 @@
-"""Time limits."""
+"""Time limits and interruptions."""
 
 import math
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from typing import TypeVar
+
+Answer = TypeVar("Answer")
 
 
 class OutOfTime(Exception):
@@ -32,3 +37,19 @@ class Deadline:
 
 
 NEVER = Deadline()
+
+
+def interruptibly(
+    work: Callable[[], Answer], cancel: Callable[[], object], tick: Callable[[], None] | None = None
+) -> Answer:
+    """Run compiled code while the main thread stays free to hear Ctrl-C, and to call `tick`."""
+    with ThreadPoolExecutor(1) as thread:
+        working = thread.submit(work)
+        try:
+            while wait([working], timeout=0.5).not_done:
+                if tick:
+                    tick()
+        except BaseException:
+            cancel()
+            raise
+        return working.result()

@@ -40,13 +40,9 @@ class Constraint:
         return -1.0 if self.sense == ">=" else 1.0
 
     @cached_property
-    def units(self) -> Array:
-        """What each row's violation is measured against.
-
-        That is max(1, |rhs|), or less for a row of tiny coefficients, which would otherwise count
-        as met by every plan.
-        """
-        return np.maximum(np.abs(self.rhs), np.minimum(1.0, row_sizes(self.matrix)))
+    def sizes(self) -> Array:
+        """Each row's largest coefficient."""
+        return row_sizes(self.matrix)
 
     def violations(self, plan: Array) -> Array:
         """How far each row is broken; negative where it has slack."""

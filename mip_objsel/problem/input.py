@@ -143,6 +143,19 @@ class Input:
         """Bounds that every feasible plan meets: the given ones, and those that rows imply."""
         return implied_bounds(self.constraints, self.lower, self.upper)
 
+    @cached_property
+    def plan_size(self) -> float:
+        """The observed plan's largest entry, or 1 where that says nothing."""
+        return 1.0 if self.observed is None else float(np.abs(self.observed).max()) or 1.0
+
+    def units(self, limits: Array, coefficients: Array | float) -> Array:
+        """What violations of rows with these limits and largest coefficients are measured against.
+
+        That is max(1, |limit|), or less for a row whose terms are tiny, which would otherwise count
+        as met by every plan.
+        """
+        return np.maximum(np.abs(limits), np.minimum(1.0, coefficients * self.plan_size))
+
     def breaches(self, plan: Array, tolerance: float = FEASIBILITY_TOLERANCE) -> list[Breach]:
         """The constraints that a plan breaks. It is feasible if there are none."""
         return list(self._breaches(plan, tolerance))
@@ -150,12 +163,12 @@ class Input:
     def _breaches(self, plan: Array, tolerance: float) -> Iterator[Breach]:
         for side, bound, sign in (("lower", self.lower, -1), ("upper", self.upper, 1)):
             amounts = sign * (plan - bound)
-            j = _worst(amounts, tolerance * np.maximum(1.0, np.abs(bound)))
+            j = _worst(amounts, tolerance * self.units(bound, 1.0))
             if j is not None:
                 yield Breach(f"the {side} bound of {self.variable_name(j)}", bound[j], amounts[j])
         for rows in self.constraints:
             amounts = rows.violations(plan)
-            if (i := _worst(amounts, tolerance * rows.units)) is not None:
+            if (i := _worst(amounts, tolerance * self.units(rows.rhs, rows.sizes))) is not None:
                 yield Breach(f"row {i + 1} of '{rows.name}'", rows.rhs[i], amounts[i])
         for limit in self.limits:
             amount = limit.objective.value(plan) - limit.at_most

@@ -48,12 +48,12 @@ def weighted_gram(rows: Array, single: np.ndarray, weights: Array, sizes: Array)
     loads = weights * sizes**2
     ceiling = _HEAVY * np.median(loads) or 1.0
     heavy = loads > ceiling
-    light = _rank_update(single, np.flatnonzero(~heavy), loads / ceiling)
-    gram = _rank_update(rows, np.flatnonzero(heavy), weights)
+    light = rank_update(single, np.flatnonzero(~heavy), loads / ceiling)
+    gram = rank_update(rows, np.flatnonzero(heavy), weights)
     return blas.daxpy(light.ravel("F"), gram.ravel("F"), a=ceiling).reshape(gram.shape, order="F")
 
 
-def _rank_update(rows: np.ndarray, chosen: np.ndarray, weights: Array) -> np.ndarray:
+def rank_update(rows: np.ndarray, chosen: np.ndarray, weights: Array) -> np.ndarray:
     width = rows.shape[1]
     syrk = blas.get_blas_funcs("syrk", (rows,))
     gram = np.zeros((width, width), rows.dtype, order="F")

@@ -1,0 +1,185 @@
+"""Workers, clusters, checkpoints and stops. Every process here is our own, on loopback."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mip_objsel import Checkpoint, InputError, fit, generate, save, select, verify
+from mip_objsel.convex import outcome
+from mip_objsel.convex.interior import method
+from tests.cases import random_instance
+
+pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
+COHORT = random_instance(4, inputs=3, count=10, variables=5)
+
+
+@contextmanager
+def process(*arguments, **options):
+    with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options) as started:
+        try:
+            yield started
+        finally:
+            started.kill()
+
+
+def wait_for(condition, seconds=60):
+    for _ in range(seconds * 20):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("what was waited for never happened")
+
+
+def plans_in(path):
+    return len(np.load(path)["plans_0"]) if path.exists() else 0
+
+
+@pytest.mark.parametrize("weights", ["separate", "common"])
+def test_two_workers_prove_the_same_gap_and_the_same_again(weights):
+    first, second = (select(COHORT, 3, weights=weights, workers=2) for _ in range(2))
+    assert first.gap == pytest.approx(select(COHORT, 3, weights=weights).gap, rel=1e-4)
+    assert verify(COHORT, first.certificate).proven
+    assert (first.selected, first.convex_solves) == (second.selected, second.convex_solves)
+
+
+def test_losing_a_dask_worker_in_mid_run_does_not_change_the_gap(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    file, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--scheduler-file",
+        file,
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    worker = ["dask", "worker", *local, "--nthreads", 1, "--no-nanny"]
+    with (
+        process("dask", "scheduler", *local, "--port", 0, **quiet),
+        process(*worker, **quiet) as doomed,
+        process(*worker, **quiet),
+    ):
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+
+        def kill_one(method, step):
+            if step.convex_solves == 8:
+                doomed.kill()
+
+        result = select(COHORT, 3, scheduler=address, progress=kill_one)
+        assert doomed.wait(10) == -signal.SIGKILL
+    assert result.proven
+    assert result.convex_solves > 8
+    assert result.gap == pytest.approx(select(COHORT, 3).gap, rel=1e-4)
+
+
+def test_an_address_with_no_scheduler_gets_a_clear_message(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("mip_objsel.convex.workers._CONNECT_SECONDS", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"no Dask scheduler answers at '{address}'"):
+            select(COHORT, 2, scheduler=address)
+
+
+@pytest.fixture(scope="module")
+def phantom(tmp_path_factory):
+    path, case = tmp_path_factory.mktemp("phantom") / "phantom.npz", generate(100, seed=1)
+    save(case.patient, path)
+    return path, case.instance(), select(case.instance(), 4)
+
+
+def test_a_killed_run_resumes_without_redoing_its_solves(phantom, tmp_path):
+    (path, instance, whole), saved = phantom, tmp_path / "run.npz"
+    with process("mip_objsel", "select", path, "--size", 4, "--checkpoint", saved):
+        wait_for(lambda: plans_in(saved) >= 12)
+    state = json.loads(str(np.load(saved)["state"]))
+    done = len(state["fits"]) + len(state["pushed"])
+    assert 5 <= done < whole.convex_solves
+
+    resumed = select(instance, 4, checkpoint=Checkpoint(saved))
+    assert resumed.gap == pytest.approx(whole.gap, rel=1e-4)
+    assert verify(instance, resumed.certificate).proven
+    final = json.loads(str(np.load(saved)["state"]))
+    assert len(final["fits"]) + len(final["pushed"]) == done + resumed.convex_solves
+    assert select(instance, 4, checkpoint=Checkpoint(saved)).convex_solves == 0
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_prints_the_best_so_far_and_exits_with_130(phantom, tmp_path, workers):
+    (path, _, whole), saved = phantom, tmp_path / "run.npz"
+    arguments = [
+        "select",
+        path,
+        "--size",
+        4,
+        "--method",
+        "enumerate",
+        "--checkpoint",
+        saved,
+        "--json",
+        "--workers",
+        workers,
+    ]
+    with process(
+        "mip_objsel", *arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as running:
+        wait_for(lambda: plans_in(saved) >= 4)
+        running.send_signal(signal.SIGINT)
+        printed, messages = running.communicate(timeout=60)
+    result = json.loads(printed)
+    assert (running.returncode, result["stop"], result["proven"]) == (130, "interrupted", False)
+    assert result["lower_bound"] <= whole.gap <= result["gap"]
+    assert b"Traceback" not in messages
+
+
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_as_it_is(tmp_path):
+    path = tmp_path / "run.npz"
+    select(COHORT, 2, checkpoint=Checkpoint(path))
+    sound, arrays = path.read_bytes(), dict(np.load(path))
+
+    def refused(instance, message, **options):
+        before = path.read_bytes()
+        with pytest.raises(InputError, match=message):
+            select(instance, 2, checkpoint=Checkpoint(path), **options)
+        assert path.read_bytes() == before
+
+    refused([replace(COHORT.inputs[0], upper=5), *COHORT.inputs[1:]], "from other inputs")
+    refused(COHORT, "from other inputs or weights", weights="common")
+    for change in ({"plans_1": 0.9 * arrays["plans_1"]}, {"shares_0": arrays["shares_0"][::-1]}):
+        np.savez(path, **arrays | change)
+        refused(COHORT, "damaged")
+    path.write_bytes(sound[: len(sound) // 2])
+    refused(COHORT, "damaged")
+    save(select(COHORT, 1).certificate, path)
+    refused(COHORT, "not a checkpoint")
+
+
+def test_a_time_limit_stops_a_solve_that_is_under_way(monkeypatch):
+    """The clock is ours: each interior-point iteration takes one second."""
+    instance, now, advance = generate(1000).instance(), [0.0], method._Iterate.advance
+
+    def slow(self):
+        now[0] += 1
+        advance(self)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(method._Iterate, "advance", slow)
+        patch.setattr(time, "monotonic", lambda: now[0])
+        result = select(instance, 3, time_limit=3)
+    assert (result.stop, result.convex_solves, result.proven) == ("time_limit", 0, False)
+    assert now[0] <= 3 + outcome.GRACE_SECONDS
+    assert result.gap >= fit(instance, result.selected).gap
+    assert "stopped before this set was solved" in result.notes[0]
