@@ -142,7 +142,8 @@ class Run:
         `propose` is told which sets are under way. Answers are taken in the order in which their
         solves were handed out, so the outcome does not depend on which worker is faster.
         """
-        depth = 1 if self.workers.count == 1 else self.workers.count + 1
+        # A job in reserve keeps the workers busy, but with one batch it is one more guess at a set.
+        depth = self.workers.count + (self.workers.count > 1 and len(self.pools) > 1)
         active: list[Subset] = []
         flying: deque[tuple[FitJob | PushJob, Future]] = deque()
         while True:

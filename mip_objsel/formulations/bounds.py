@@ -68,7 +68,7 @@ class _Minimiser:
     """Minima over the feasible set: one LP kept warm, whose duals we turn into our own bounds."""
 
     def __init__(self, lifted: Lifted, deadline: Deadline) -> None:
-        self.given, self.unit, self.deadline = lifted.given, lifted.unit, deadline
+        self.given, self.units, self.deadline = lifted.given, lifted.units, deadline
         plain = [row.expression for row in lifted.inequalities[: lifted.plain_rows]]
         equal = [e for _, e in lifted.equalities if max(e.linear, default=0) < lifted.dimension]
         matrix, constants = lifted.matrix(plain + equal)
@@ -78,7 +78,7 @@ class _Minimiser:
         free = np.full(lifted.dimension, np.inf)
         rows = np.where(self.signed, -np.inf, self.rhs), self.rhs
         self.solver = linear_program(
-            np.zeros(len(free)), self.unit * self.matrix, rows, (-free, free)
+            np.zeros(len(free)), self.matrix * self.units, rows, (-free, free)
         )
         self.solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self.solver.setOptionValue("dual_feasibility_tolerance", 1e-9)
@@ -96,19 +96,19 @@ class _Minimiser:
 
     def _by_simplex(self, cost: Array) -> _Least:
         self.solver.changeColsCost(
-            len(cost), np.arange(len(cost), dtype=np.int32), self.unit * cost
+            len(cost), np.arange(len(cost), dtype=np.int32), self.units * cost
         )
         self.solver.run()
         if self.solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self.solver.clearSolver()
             return _Least(-np.inf, None)
         solution = self.solver.getSolution()
-        plan, duals = self.unit * np.array(solution.col_value), -np.array(solution.row_dual)
+        plan, duals = self.units * np.array(solution.col_value), -np.array(solution.row_dual)
         duals = np.where(self.signed, np.maximum(duals, 0.0), duals)
         gradient = cost + duals @ self.matrix
         corner = np.where(gradient > 0, *self.box)
         finite = np.isfinite(corner)
-        if np.abs(gradient[~finite]).sum() * self.unit > ROUNDING_LEVEL:
+        if np.abs(gradient * self.units)[~finite].sum() > ROUNDING_LEVEL:
             return _Least(-np.inf, None)
         return _Least(float(gradient[finite] @ corner[finite] - duals @ self.rhs), plan)
 
@@ -190,7 +190,7 @@ def _box(minimiser: _Minimiser) -> tuple[Array, Array]:
         for j in range(given.dimension):
             found = minimiser.least(Expression(0.0, {j: 1.0}), sign).bound
             if np.isinf(bounds[j]):  # then what was found rests on rounding
-                found -= _MARGIN * (minimiser.unit + abs(found))
+                found -= _MARGIN * (minimiser.units[j] + abs(found))
             if np.isinf(found := max(found, bounds[j])):
                 raise InputError(
                     f"input '{given.name}': {given.variable_name(j)} has no finite {side} bound on "

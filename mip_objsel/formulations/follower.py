@@ -60,7 +60,9 @@ def add_dual(
     gradient: list[list[Any]] = [[] for _ in range(lifted.size)]
     for weight, function in weighted_functions(block, lifted, shares):
         for j, entry in function.linear.items():
-            gradient[j].append(entry * (lifted.unit if j < lifted.dimension else 1.0) * weight)
+            gradient[j].append(
+                entry * (float(lifted.units[j]) if j < lifted.dimension else 1.0) * weight
+            )
         for j in function.squared:
             gradient[j].append(
                 2 * weight * block.level[lifted.epigraphs[j - lifted.dimension].name]

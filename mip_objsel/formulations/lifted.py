@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, Matrix, as_rows
+from mip_objsel.problem.arrays import Array, Matrix, as_rows, row_sizes
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Aggregate, Term
 from mip_objsel.problem.objective import Objective
@@ -56,8 +57,9 @@ class Lifted:
         self.inequalities: list[Row] = []
         self.equalities: list[Row] = []
         self._names: set[str] = set()
-        self.unit = 1000.0 ** round(np.log10(given.plan_size) / 3)
-        """Constraints are divided by this and by their largest coefficient, to keep slacks near 1."""
+        objectives = list(objectives)
+        self.units = _units(given, objectives, scales)
+        """A typical size for each variable. Constraints are scaled to coefficients of 1 in them."""
         self._add_constraints()
         self.plain_rows = len(self.inequalities)
         """The first inequalities hold the plan alone."""
@@ -96,10 +98,17 @@ class Lifted:
                 self._add(
                     self.inequalities,
                     name,
-                    Expression(-sign * float(bound[j]) / self.unit, {j: sign / self.unit}),
+                    Expression(
+                        -sign * float(bound[j]) / float(self.units[j]),
+                        {j: sign / float(self.units[j])},
+                    ),
                 )
         for rows in given.constraints:
-            scaled = _affine(rows.matrix, rows.rhs, rows.sign / (rows.sizes * self.unit))
+            scaled = _affine(
+                rows.matrix,
+                rows.rhs,
+                rows.sign / row_sizes(rows.matrix @ sparse.diags_array(self.units)),
+            )
             family = self.equalities if rows.sense == "==" else self.inequalities
             for number, expression in enumerate(scaled, 1):
                 if expression.linear or expression.constant > 0:
@@ -157,6 +166,17 @@ class Lifted:
         """The linear parts as rows, and the constants."""
         matrix = as_rows([each.linear for each in expressions], self.size)
         return matrix, np.array([each.constant for each in expressions])
+
+
+def _units(given: Input, objectives: list[int], scales: Array) -> Array:
+    """The change in each variable that moves some ratio by about 1, as a power of 100."""
+    slopes = np.zeros(given.dimension)
+    for k in objectives:
+        for term in given.objectives[k].terms:
+            scale = np.sqrt(scales[k]) if term.kind.squared else scales[k]
+            slopes = np.maximum(slopes, abs(term.matrix).max(axis=0).toarray() / scale)
+    sizes = 1 / np.where(slopes > 0, slopes, 1 / given.plan_size)
+    return 100.0 ** np.round(np.log10(sizes) / 2)
 
 
 def _affine(matrix: Matrix, level: Array, factors: Array) -> list[Expression]:

@@ -59,6 +59,11 @@ class Matrices:
     def __init__(self, model: pyo.ConcreteModel) -> None:
         self.variables = list(model.component_data_objects(pyo.Var, descend_into=True))
         self.column = ComponentMap((variable, j) for j, variable in enumerate(self.variables))
+        self.units = np.ones(len(self.variables))
+        """Each variable is its column times this, which keeps plans of any size near 1."""
+        for block, lifted in zip(model.input.values(), model.formulation.lifted, strict=True):
+            if hasattr(block, "x"):
+                self.units[[self.column[x] for x in block.x.values()]] = lifted.units
         self.products: dict[tuple[int, int], int] = {}
         """For each pair of variables that is multiplied, the column of the product."""
         self.sense = 1.0 if model.goal.is_minimizing() else -1.0
@@ -79,12 +84,14 @@ class Matrices:
         cost[list(objective)] = self.sense * np.array(list(objective.values()))
         constants = np.array([constant for _, constant in rows])
         row_lower, row_upper = _sides([(each.lb, each.ub) for each in constraints])
+        (lower, upper), free = _sides(bounds), np.full(len(self.products), np.inf)
         self.milp = Milp(
             cost,
             as_rows([row for row, _ in rows], width),
             row_lower - constants,
             row_upper - constants,
-            *_sides(bounds + [(None, None)] * len(self.products)),
+            np.r_[lower / self.units, -free],
+            np.r_[upper / self.units, free],
             np.array([v.is_integer() for v in self.variables] + [False] * len(self.products)),
         )
 
@@ -99,7 +106,7 @@ class Matrices:
                 f"'{owner.name}' is not linear or quadratic. Restate it as one of those."
             )
         row = {
-            self.column[v]: float(c)
+            self.column[v]: float(c) * self.units[self.column[v]]
             for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)
         }
         for pair, entry in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
@@ -107,15 +114,21 @@ class Matrices:
             column = self.products.setdefault(
                 (first, second), len(self.variables) + len(self.products)
             )
-            row[column] = row.get(column, 0.0) + float(entry)
+            row[column] = (
+                row.get(column, 0.0) + float(entry) * self.units[first] * self.units[second]
+            )
         return row, float(form.constant)
 
     def values(self) -> Array:
         """The model's present point, with NaN where a variable has no value."""
-        return np.array([np.nan if v.value is None else v.value for v in self.variables])
+        return (
+            np.array([np.nan if v.value is None else v.value for v in self.variables]) / self.units
+        )
 
     def load(self, point: Array) -> None:
-        for variable, value in zip(self.variables, point.tolist(), strict=False):
+        for variable, value in zip(
+            self.variables, (self.units * point[: len(self.units)]).tolist(), strict=True
+        ):
             if not variable.fixed:
                 variable.set_value(
                     round(value) if variable.is_integer() else value, skip_validation=True

@@ -81,6 +81,10 @@ class Rounds:
             ):
                 return
 
+        if self.judge.best and self.judge.sets_suffice and "cuts" in self.using:
+            # Envelopes are hard on a solver's numerics. Any set that it wrongly cut off shows here.
+            self._separate(self.judge.best.score.chosen, self.run.task.set_count + 1)
+
     def _tighten(self, point: Array | None) -> None:
         relaxation, number = self.relaxation, len(self.state.history)
         cutoff = self.state.cutoff
@@ -102,7 +106,7 @@ class Rounds:
     def _find_solutions(self, point: Array) -> None:
         judge = self.judge
         if judge.sets_suffice and judge.best is not None and "cuts" in self.using:
-            self._separate(judge.chosen())
+            self._separate(judge.chosen(), 2 ** max(0, len(self.state.history) - 2))
             return
         judge.consider(exact=False)
         if judge.custom and judge.formulation.distance == "gap":
@@ -115,14 +119,14 @@ class Rounds:
         if not (judge.sets_suffice or self.lean):
             self._try_with_shares_fixed(point)
 
-    def _separate(self, relaxed: Subset) -> None:
+    def _separate(self, relaxed: Subset, sets: int) -> None:
         """Find plans that cut off the relaxed set, and sets near it that the next round would pick.
 
         A set that cannot win needs no exact gap. A plan costs less than a MILP, so the number of
         sets doubles with each round.
         """
         judge, run, walk = self.judge, self.run, OpenSets(self.run.task)
-        budget = iter(range(2 ** max(0, len(self.state.history) - 2)))
+        budget = iter(range(sets))
 
         def cutoff(_: Subset = ()) -> float:
             if (score := run.incumbent) is not None:
