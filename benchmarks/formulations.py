@@ -1,4 +1,4 @@
-"""`extensive` beside SCIP on the unrelaxed model, and the size at which each method passes a minute."""
+"""`extensive` beside SCIP on the unrelaxed model, and where each exact method passes a minute."""
 
 import argparse
 from pathlib import Path

@@ -17,7 +17,7 @@ def study(voxels, seeds, size, weights):
 
 
 def summary(results):
-    """Of one heuristic: mean and worst certified excess, how often it is optimal, and its solves."""
+    """One heuristic's mean and worst certified excess, how often it is optimal, and its solves."""
     excess = np.array([result.excess[1] for result in results])
     solves = f"{np.mean([result.convex_solves for result in results]):.0f}"
     if len(results) == 1:

@@ -4,6 +4,8 @@ The sample has one seeded set of each size that plain greedy goes through. Greed
 is estimated from it: the peer's time at each size, times the solves that greedy makes at that size.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.stats import gmean
 
@@ -14,7 +16,7 @@ from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import Batch
 
 
-def side_by_side(batch, sets, solver, cap):
+def side_by_side(batch, sets, solver, cap, **settings):
     """Prints each set's times. Returns the peer's, and whether the cap was hit."""
     header(
         "set size",
@@ -29,7 +31,9 @@ def side_by_side(batch, sets, solver, cap):
     ratios, seconds, hit = [], [], False
     for chosen in sets:
         fit, ours = timed(solve_restricted, batch, chosen)
-        epsilon, theirs = capped(cap, peer.epsilon, batch.inputs, chosen, solver)
+        epsilon, theirs = capped(
+            cap, partial(peer.epsilon, **settings), batch.inputs, chosen, solver
+        )
         width = fit.bracket.upper / fit.bracket.lower - 1
         gap = "capped" if epsilon is None else f"{1 / epsilon:.6f}"
         row(
@@ -46,7 +50,8 @@ def side_by_side(batch, sets, solver, cap):
         seconds.append(theirs)
         hit |= epsilon is None
     print(
-        f"\nA solve is {'at least ' * hit}{gmean(ratios):.0f} times faster than {solver} (geometric mean)."
+        f"\nA solve is {'at least ' * hit}{gmean(ratios):.0f} times "
+        f"faster than {solver} (geometric mean)."
     )
     return seconds, hit
 
@@ -54,6 +59,7 @@ def side_by_side(batch, sets, solver, cap):
 def main():
     parser = patient_parser(__doc__)
     parser.add_argument("--cap", type=float, default=120, help="seconds for one solve of a peer")
+    parser.add_argument("--threads", type=int, default=1, help="for Clarabel; 1 is often its best")
     parser.add_argument("--sample", type=int, nargs="+", help="set sizes; default: 1 to --size")
     parser.add_argument("--linear", type=int, default=3, help="linear sets to give to HiGHS")
     parser.add_argument("--compare", action="store_true", help="also time compare")
@@ -63,7 +69,8 @@ def main():
 
     result, proof = timed(mip_objsel.select, instance, size)
     print(
-        f"{result}\n{result.convex_solves} solves, {proof:.1f} s, {peak_megabytes():.0f} MB at the peak"
+        f"{result}\n{result.convex_solves} solves, {proof:.1f} s, "
+        f"{peak_megabytes():.0f} MB at the peak"
     )
     verification, seconds = timed(mip_objsel.verify, instance, result.certificate)
     print(f"{verification} ({seconds:.1f} s)", flush=True)
@@ -74,7 +81,9 @@ def main():
     batch, random = Batch(instance.inputs), np.random.default_rng(0)
     pool, sizes = instance.inputs[0].objectives, arguments.sample or range(1, size + 1)
     sets = [random.choice(len(pool), each, replace=False) for each in sizes]
-    seconds, hit = side_by_side(batch, sets, "CLARABEL", arguments.cap)
+    seconds, hit = side_by_side(
+        batch, sets, "CLARABEL", arguments.cap, max_threads=arguments.threads
+    )
     solves = len(pool) - np.arange(size)
     greedy = solves @ np.interp(np.arange(1, size + 1), sizes, seconds)
     print(

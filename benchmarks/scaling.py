@@ -57,7 +57,8 @@ def blas_use(given, sets):
         with dense.Threads().limited(given.dimension):
             best = min(timed(syrk, 1.0, rows.T)[1] for _ in range(5))
         print(
-            f"This machine's own, in {precision.__name__}: {4000 * given.dimension**2 / best / 1e9:.0f} Gflop/s."
+            f"This machine's own, in {precision.__name__}: "
+            f"{4000 * given.dimension**2 / best / 1e9:.0f} Gflop/s."
         )
 
 

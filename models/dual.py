@@ -1,7 +1,8 @@
 """The MILP with K binaries and no big-M.
 
-With r_k(x) = f_k(x) / f_k(x̂) = c_k + C_k·x, and the rows G·x + g ≤ 0 and A·x + a = 0, the follower's
-value v(β) = min β·r(x) is that of its dual LP. The leader maximises v(β) too, so the maxima merge:
+With r_k(x) = f_k(x) / f_k(x̂) = c_k + C_k·x, and the rows G·x + g ≤ 0 and A·x + a = 0, the
+follower's value v(β) = min β·r(x) is that of its dual LP. The leader maximises v(β) too, so the
+two maxima merge:
 
     maximise    ε                               goal
     subject to  ε = β·c + σ·g + π·a             dual_objective

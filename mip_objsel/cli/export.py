@@ -36,6 +36,7 @@ def export(
     )
     say(
         console,
-        f"Wrote {', '.join(map(str, written))}: {model.nvariables():,} variables, {model.nconstraints():,} rows.",
+        f"Wrote {', '.join(map(str, written))}: {model.nvariables():,} variables, "
+        f"{model.nconstraints():,} rows.",
     )
     say(console, f"Its optimum is {goal}.")

@@ -76,7 +76,7 @@ class Outputs:
         if certificate and result.certificate:
             mip_objsel.save(result.certificate, certificate)
         elif certificate:
-            complain("Warning", f"{certificate} was not written: the run solved no set.")
+            complain("Warning", f"{certificate} was not written: the run has no proof to save.")
         if self.report:
             mip_objsel.write_report(instance, answer, self.report, command=_command(self.context))
 

@@ -19,6 +19,8 @@ from mip_objsel.problem.kinds import Term
 
 ROUNDING_LEVEL = 1e-8
 """The most that slopes along unbounded variables may add up to, at the size of the plan."""
+_ROUNDING = 16 * float(np.finfo(float).eps)
+"""Charged on every sum, so that huge multipliers that cancel prove nothing."""
 ROUNDING_NOTE = (
     "Some variables have no finite bound. The selected set's gap rests on taking slopes along them "
     "that are at rounding level for zero."
@@ -61,42 +63,57 @@ def forward_bound(batch: Batch, dual: Dual, plan: Sequence[Array]) -> Bound:
 
 
 def _input_bound(given: Input, weights: Array, multipliers: Multipliers, plan: Array) -> Bound:
-    gradient, constant = _lagrangian(given, weights, multipliers)
-    lower, upper = given.box
-    corner = np.where(gradient > 0, lower, np.where(gradient < 0, upper, 0.0))
-    unbounded = np.isinf(corner)
-    leftover = float(np.abs(gradient[unbounded]).sum()) * max(given.plan_size, np.abs(plan).max())
-    if not leftover <= ROUNDING_LEVEL:
-        return Bound(-np.inf, False)
-    value = constant + float(gradient[~unbounded] @ corner[~unbounded]) - leftover
-    return Bound(value, bool(unbounded.any()))
+    total = _lagrangian(given, weights, multipliers)
+    doubt, (lower, upper) = _ROUNDING * total.gradient_mass, given.box
+    # The minimum over the box is concave in a slope, so the worst case is at an end of its doubt.
+    slopes = np.array([total.gradient - doubt, total.gradient + doubt])
+    corners = np.where(slopes > 0, lower, np.where(slopes < 0, upper, 0.0))
+    size = max(given.plan_size, float(np.abs(plan).max()))
+    constant = total.constant - _ROUNDING * total.constant_mass
+    for unbounded in (np.abs(corners) >= given.far, np.isinf(corners)):
+        if np.abs(slopes * unbounded).max(axis=0).sum() * size <= ROUNDING_LEVEL:
+            least = slopes * np.where(unbounded, -np.sign(slopes) * size, corners)
+            return Bound(constant + float(least.min(axis=0).sum()), bool(unbounded.any()))
+    return Bound(-np.inf, False)
 
 
-def _lagrangian(given: Input, weights: Array, multipliers: Multipliers) -> tuple[Array, float]:
-    """The gradient and constant of an affine function below weights·f on the feasible set."""
-    limit_weights = np.maximum(multipliers.limits, 0.0)
+class _Affine:
+    """A sum of affine functions, with the magnitudes that its rounding errors scale with."""
+
+    def __init__(self, dimension: int) -> None:
+        self.gradient, self.gradient_mass = np.zeros(dimension), np.zeros(dimension)
+        self.constant = self.constant_mass = 0.0
+
+    def add_constant(self, constant: float) -> None:
+        self.constant += constant
+        self.constant_mass += abs(constant)
+
+    def add_rows(self, slopes: Array, matrix: Matrix, level: Array) -> None:
+        """Add slopes·(matrix·x − level)."""
+        used = np.flatnonzero(slopes)
+        slopes, matrix, level = slopes[used], matrix[used], level[used]
+        self.gradient += slopes @ matrix
+        self.gradient_mass += np.abs(slopes) @ abs(matrix)
+        self.constant -= float(slopes @ level)
+        self.constant_mass += float(np.abs(slopes) @ np.abs(level))
+
+
+def _lagrangian(given: Input, weights: Array, multipliers: Multipliers) -> _Affine:
+    """An affine function that lies below weights·f on the feasible set."""
+    limit_weights, total = np.maximum(multipliers.limits, 0.0), _Affine(given.dimension)
     weights = np.r_[weights, limit_weights]
-    constant = float(weights @ [function.offset for function in given.functions])
-    constant -= float(limit_weights @ [limit.at_most for limit in given.limits])
-
-    by_matrix: dict[int, tuple[Matrix, Array]] = {}
-
-    def add(matrix: Matrix, slopes: Array) -> None:
-        _, earlier = by_matrix.get(id(matrix), (matrix, 0.0))
-        by_matrix[id(matrix)] = matrix, earlier + slopes
-
+    for weight, function in zip(weights.tolist(), given.functions, strict=True):
+        total.add_constant(weight * function.offset)
+    for weight, limit in zip(limit_weights.tolist(), given.limits, strict=True):
+        total.add_constant(-weight * limit.at_most)
     for index, term, place in term_slices(given):
         if weights[index] > 0:
-            slopes, intercept = term.minorant(weights[index], multipliers.terms[place])
-            add(term.matrix, slopes)
-            constant += intercept
+            slopes, conjugate = term.minorant(weights[index], multipliers.terms[place])
+            total.add_rows(slopes, term.matrix, term.level)
+            total.add_constant(-conjugate)
     for rows, place in zip(given.constraints, row_slices(given), strict=True):
         sigma = multipliers.rows[place]
-        slopes = sigma if rows.sense == "==" else rows.sign * np.maximum(sigma, 0.0)
-        add(rows.matrix, slopes)
-        constant -= float(slopes @ rows.rhs)
-
-    gradient = np.zeros(given.dimension)
-    for matrix, slopes in by_matrix.values():
-        gradient += slopes @ matrix
-    return gradient, constant
+        if sigma.any():
+            slopes = sigma if rows.sense == "==" else rows.sign * np.maximum(sigma, 0.0)
+            total.add_rows(slopes, rows.matrix, rows.rhs)
+    return total

@@ -29,7 +29,7 @@ class Outcome:
     shares: Sequence[Array] | None = None
     """For each batch, where the distance calls for other shares than the gap does."""
     resolution: float = 0.0
-    """Distances that differ by less than this are equal: near 0, no relative test can pass."""
+    """The absolute error that a proof of a distance may have."""
     history: Sequence[Progress] = ()
     big_m: Sequence[BigM] = ()
     certificate: Certificate | None = None

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.highs_backend import linear_program
+from mip_objsel.convex.solve import PLAN_TOLERANCE
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.task import Subset
@@ -32,7 +33,8 @@ class Pool:
         self.batch = batch
         self.entries: list[Entry] = []
         self._ratios = np.zeros((0, len(batch.scales)))
-        if batch.observed is not None:
+        # An observed plan may break a limit by a hair, and would then bound nothing.
+        if batch.observed is not None and batch.is_feasible(batch.observed, PLAN_TOLERANCE):
             self.add(batch.observed)
 
     def add(self, plan: Plan, mixed: bool = False) -> None:

@@ -88,7 +88,7 @@ def row_store(given: Input) -> RowStore:
 
 
 def _build(given: Input) -> RowStore:
-    thin = [_bounds(given.lower, -1.0), _bounds(given.upper, 1.0)]
+    thin = [_bounds(given.lower, -1.0, given.far), _bounds(given.upper, 1.0, given.far)]
     general = []
     for rows, place in zip(given.constraints, row_slices(given), strict=True):
         places = np.arange(place.start, place.stop)
@@ -123,8 +123,9 @@ def _joined(parts: Iterable[tuple]) -> list[np.ndarray]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def _bounds(bound: Array, sign: float) -> ThinRows:
-    columns = np.flatnonzero(np.isfinite(bound))
+def _bounds(bound: Array, sign: float, far: float) -> ThinRows:
+    # Far bounds would only spoil a solver's scaling. Plans are clipped to them all the same.
+    columns = np.flatnonzero(sign * bound < far)
     ones = np.ones(len(columns))
     return ThinRows(columns, sign * ones, 0 * ones, sign * bound[columns], np.full(len(ones), -1))
 

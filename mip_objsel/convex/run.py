@@ -11,9 +11,11 @@ is it? The answer comes from the cheapest of four sources that gives one:
 
 import math
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +27,7 @@ from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.workers import Workers, inline
 from mip_objsel.problem.batch import Plan
-from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
@@ -120,6 +122,11 @@ class Run:
     def score(self, chosen: Subset) -> Score:
         return self.score_all([chosen])[0]
 
+    def try_scoring(self, chosen: Subset) -> None:
+        """Solve a set that is useful to know, but whose failure need not stop anything."""
+        with suppress(SolveError):
+            self.score(chosen)
+
     def score_all(self, sets: Sequence[Subset]) -> list[Score]:
         """Solve each set in full, whatever the pool says of it."""
         waiting = iter(sets)
@@ -153,7 +160,7 @@ class Run:
                 taken = {(job.batch, job.chosen) for job, _ in flying}
                 jobs = (self._next_job(chosen, cutoff(chosen), taken) for chosen in active)
                 if job := next(filter(None, jobs), None):
-                    flying.append((job, self.workers.submit(job)))
+                    flying.append((job, self._submit(job)))
                     continue
                 if (chosen := propose(active)) is not None:
                     self._mix(chosen, cutoff(chosen))
@@ -162,7 +169,7 @@ class Run:
             if not flying:
                 return
             job, future = flying.popleft()
-            self._absorb(job, self._await(future))
+            self._absorb(job, self._await(job, future))
 
     def is_open(self, chosen: Subset, cutoff: float | None) -> bool:
         return not self.is_decided(chosen) and (cutoff is None or self.table.bound(chosen) < cutoff)
@@ -201,17 +208,28 @@ class Run:
             return None
         return FitJob(b, chosen, self.precision, self.deadline)
 
-    def _await(self, future: Future) -> Fit | Plan | SolveError:
+    def _submit(self, job: FitJob | PushJob) -> Future:
+        try:
+            return self.workers.submit(job)
+        except BrokenExecutor as error:
+            return self._without_workers(job, error)
+
+    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | Plan | SolveError:
         while True:
             try:
                 return future.result(timeout=min(1.0, self.deadline.remaining))
             except TimeoutError:
                 self.deadline.check()
-            except (BrokenExecutor, CancelledError) as error:
-                raise SolveError(
-                    "The workers were lost, perhaps for lack of memory. Use fewer, and "
-                    "--checkpoint to keep what is done."
-                ) from error
+            except OutOfTime:
+                raise
+            except Exception as error:  # each executor has its own words for a dead worker
+                return self._without_workers(job, error).result()
+
+    def _without_workers(self, job: FitJob | PushJob, error: Exception) -> Future:
+        message = f"The workers were lost ({type(error).__name__}). The run goes on without them."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        self.workers = inline(self.task.batches)
+        return self.workers.submit(job)
 
     def _absorb(self, job: FitJob | PushJob, answer: Fit | Plan | SolveError) -> None:
         if isinstance(answer, Fit):

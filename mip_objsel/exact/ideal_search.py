@@ -15,8 +15,6 @@ from mip_objsel.convex.outcome import Outcome, best_so_far, score_in_haste, unti
 from mip_objsel.convex.run import Run
 from mip_objsel.problem.task import Subset, subset
 
-_RESOLUTION = 1e-6
-
 
 def search_ideal(run: Run, q: int) -> Outcome:
     task = run.task
@@ -68,12 +66,11 @@ def search_ideal(run: Run, q: int) -> Outcome:
     stop = until_stopped(explore)
     if (chosen := best()) is None:
         return Outcome(best_so_far(run), stop, heap[0][0], distance=math.inf)
-    largest = max(batch.scales[list(chosen)].max() for batch in task.batches)
     return Outcome(
         run.scores.get(chosen) or score_in_haste(run, chosen),
         stop,
         lower_bound=min(heap[0][0], distance(chosen)),
         distance=distance(chosen),
         shares=[each.shares for each in solved[chosen]],
-        resolution=_RESOLUTION * float(largest),
+        resolution=min(batch.resolution for batch in task.batches),
     )

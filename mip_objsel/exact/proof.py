@@ -9,6 +9,7 @@ from mip_objsel.convex.gap_table import GapTable
 from mip_objsel.convex.outcome import GRACE_SECONDS, Outcome, best_so_far, until_stopped
 from mip_objsel.convex.pool import Pool
 from mip_objsel.convex.run import Run, Score
+from mip_objsel.convex.solve import WIDEST
 from mip_objsel.exact.open_sets import least_bound
 from mip_objsel.problem.certificate import Certificate, Claim
 from mip_objsel.problem.clock import Deadline
@@ -29,6 +30,13 @@ def prove(run: Run, method: Callable[[], float]) -> Outcome:
     score, task = best_so_far(run), run.task
     kept = [_undominated(pool, task.candidates) for pool in run.pools]
     table = GapTable([pool.ratios[rows] for pool, rows in zip(run.pools, kept, strict=True)])
+
+    if not closes(table.bound(score.chosen), score.gap, WIDEST):
+        run.notes.append(
+            "A plan and the multipliers disagree on this set's gap, so there is no bound. The "
+            "problem is too sensitive for double precision; try offsets and units nearer to 1."
+        )
+        return Outcome(score, stop)
 
     bounds = [table.bound(task.candidates)]
     if stop == "finished":

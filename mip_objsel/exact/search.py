@@ -1,11 +1,9 @@
 """Exact search: rule out sets with plans until only the best are left."""
 
 from collections.abc import Collection
-from contextlib import suppress
 
 from mip_objsel.convex.run import Run
 from mip_objsel.exact.open_sets import OpenSets, descend
-from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.task import Subset
 
 
@@ -35,13 +33,8 @@ def search(run: Run, *, best: int = 1) -> float:
         return chosen if chosen is not None and table.bound(chosen) < limit else None
 
     # All the candidates together bound every set, and their largest shares are a good first guess.
-    _solve_if_possible(run, task.candidates)
+    run.try_scoring(task.candidates)
     if cutoff() is None:
-        _solve_if_possible(run, task.filled([*run.ranking(), *task.candidates]))
+        run.try_scoring(task.filled([*run.ranking(), *task.candidates]))
     run.settle(propose, cutoff)
     return cutoff() or 0.0
-
-
-def _solve_if_possible(run: Run, chosen: Subset) -> None:
-    with suppress(SolveError):
-        run.score(chosen)

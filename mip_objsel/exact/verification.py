@@ -101,7 +101,7 @@ def _claimed_task(instance: Instance, claim: Claim) -> tuple[Task, Subset]:
     chosen = subset(map(pool.index, claim.selected))
     if not chosen or not task.allows(chosen):
         raise Rejected("the selected set is not one that the claim allows")
-    if not 0 <= claim.lower_bound <= claim.gap:
+    if not (0 <= claim.lower_bound <= claim.gap and claim.gap > 0):
         raise Rejected("the claimed lower bound is not between 0 and the claimed gap")
     if claim.proven and not closes(claim.gap, claim.lower_bound, claim.tolerance):
         raise Rejected("the claim says 'proven', but its gap is not within tolerance of its bound")
@@ -174,7 +174,10 @@ def _check_chosen_set(
             f"the multipliers prove a gap of at most {format_gap(at_most)} for the selected set, "
             f"not the claimed {format_gap(claim.gap)}"
         )
-    if not closes(claim.gap, at_most, _BRACKET) or not closes(at_least, at_most, _BRACKET):
+    # As for any bracket, the width is one of ε: relative, or absolute near zero.
+    width = 1 / max(at_least, 1e-300) - 1 / claim.gap
+    allowed = 2 * _BRACKET * max(1 / claim.gap, 1e-2 * len(task.batches))
+    if width > allowed or not closes(at_least, at_most, _BRACKET):
         raise Rejected(
             f"the selected set has a gap from {format_gap(at_least)} to {format_gap(at_most)}, "
             f"not the claimed {format_gap(claim.gap)}"

@@ -102,6 +102,6 @@ def _fit(run: Run, batch: int, chosen: Subset, dual: Dual) -> Fit:
         chosen,
         Bracket(lower.value, float(uppers[row]), plan, ratios, dual, lower.rests_on_rounding),
     )
-    if uppers[row] - max(lower.value, 0.0) > 2 * WIDEST:
+    if uppers[row] - max(lower.value, 0.0) > 2 * WIDEST * max(1.0, uppers[row]):
         raise Rejected("a solved set's plan and multipliers disagree")
     return fit

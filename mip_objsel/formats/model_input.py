@@ -23,9 +23,7 @@ class ModelInput(Input):
             if self.observed is None:
                 break
             amounts = rows.violations(self.observed)
-            if (
-                broken := amounts > FEASIBILITY_TOLERANCE * given.units(rows.rhs, rows.sizes)
-            ).any():
+            if (broken := amounts > FEASIBILITY_TOLERANCE * self.units(rows.rhs, rows.sizes)).any():
                 i = int(np.where(broken, amounts, 0.0).argmax())
                 row = f"'{names[i]}'" if isinstance(names[i], str) else f"row {names[i]}"
                 remedy = (

@@ -38,7 +38,9 @@ def read_result(path: FilePath) -> Result | Comparison:
         if number != FORMAT or not {"truth", "selected"} & plain.keys():
             raise InputError("this is not a result. Give a file that --output wrote.")
         if "truth" not in plain:
-            return _with_bound(from_plain(plain, Result))
+            result = _with_bound(from_plain(plain, Result))
+            unknown = result.distance is None and result.distance_name != "gap"
+            return replace(result, distance=math.inf) if unknown else result
         comparison = from_plain(plain, Comparison)
         path_points = tuple(map(_with_bound, comparison.path))
         return replace(comparison, truth=_with_bound(comparison.truth), path=path_points)

@@ -53,9 +53,12 @@ class Bounds:
 
 
 def guessed_bounds(lifted: Lifted, big_m: float) -> Bounds:
-    """One M for every row, as the paper prints (4)."""
-    free, rows = np.full(lifted.size, np.inf), np.full(len(lifted.inequalities), big_m)
-    return Bounds(-free, free, rows, rows, dict.fromkeys(lifted.functions, -np.inf))
+    """One M for every row, as the paper prints (4): in the units of the input's own rows."""
+    free = np.full(lifted.size, np.inf)
+    factors = np.array([row.factor for _, row in lifted.inequalities])
+    return Bounds(
+        -free, free, big_m * factors, big_m / factors, dict.fromkeys(lifted.functions, -np.inf)
+    )
 
 
 class _Least(NamedTuple):

@@ -92,7 +92,7 @@ class Judge:
         if not hasattr(blocks[0], "x"):
             return fit.bracket.plan
         plan = tuple(np.array([x.value or 0.0 for x in block.x.values()]) for block in blocks)
-        # A square is flat at its minimum, so there a small loss in value is a large one in the plan.
+        # A square is flat at its minimum, where a small loss in value is a large one in the plan.
         curved = any(batch.inputs[0].objectives[k].squared for k in fit.objectives if fit.shares[k])
         allowed = fit.bracket.upper + (1e-10 if curved else _OPTIMAL)
         optimal = batch.is_feasible(plan) and fit.shares @ batch.ratios(plan) <= allowed
@@ -111,7 +111,7 @@ class Judge:
         return kept and all(min(row.lslack(), row.uslack()) >= -_MET for row in users_rows(model))
 
     def add_tangents(self) -> bool:
-        """With separate weights: touch 1/ε where the model understates it. Returns whether it did."""
+        """Touch 1/ε where the model understates it. Returns whether that was anywhere."""
         model, added = self.model, False
         for b in model.batches if hasattr(model, "tangents") else ():
             gap = 1 / max(model.epsilon[b].value, 1e-6)

@@ -86,4 +86,7 @@ def constants(formulation: Formulation) -> Iterator[BigM]:
         for row, slack, multiplier in zip(
             lifted.inequalities, bounds.slack, bounds.multiplier, strict=True
         ):
-            yield BigM(lifted.given.name, row.name, float(slack), float(multiplier))
+            factor = row.expression.factor
+            yield BigM(
+                lifted.given.name, row.name, float(slack / factor), float(multiplier * factor)
+            )

@@ -9,7 +9,7 @@ z ≥ 0 for each row with ρ ≤ z, and any other square one w = ρ for each row
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ class Expression:
     constant: float = 0.0
     linear: dict[int, float] = field(default_factory=dict)
     squared: list[int] = field(default_factory=list)
+    factor: float = 1.0
+    """What it was multiplied by, from the input's own units."""
 
     def value(self, point: Array) -> float:
         linear = sum(entry * point[i] for i, entry in self.linear.items())
@@ -94,28 +96,21 @@ class Lifted:
         given = self.given
         for side, bound, sign in (("lower", given.lower, -1.0), ("upper", given.upper, 1.0)):
             for j in np.flatnonzero(np.isfinite(bound)).tolist():
-                name = f"{given.variable_name(j)}.{side}"
-                self._add(
-                    self.inequalities,
-                    name,
-                    Expression(
-                        -sign * float(bound[j]) / float(self.units[j]),
-                        {j: sign / float(self.units[j])},
-                    ),
+                factor = 1 / float(self.units[j])
+                row = Expression(
+                    -sign * factor * float(bound[j]), {j: sign * factor}, factor=factor
                 )
+                self._add(self.inequalities, f"{given.variable_name(j)}.{side}", row)
         for rows in given.constraints:
-            scaled = _affine(
-                rows.matrix,
-                rows.rhs,
-                rows.sign / row_sizes(rows.matrix @ sparse.diags_array(self.units)),
-            )
+            sizes = row_sizes(rows.matrix @ sparse.diags_array(self.units))
+            scaled = _affine(rows.matrix, rows.rhs, rows.sign / sizes)
             family = self.equalities if rows.sense == "==" else self.inequalities
             for number, expression in enumerate(scaled, 1):
                 if expression.linear or expression.constant > 0:
                     self._add(family, f"{rows.name}.{number}", expression)
 
     def _lift(self, index: int, function: Objective, scale: float) -> Expression:
-        lifted = Expression(function.offset / float(scale))
+        lifted = Expression(function.offset / float(scale), factor=1 / float(scale))
         for term in function.terms:
             self._lift_term(index, function.name, term, float(scale), lifted)
         return lifted
@@ -136,9 +131,9 @@ class Lifted:
         else:
             for i, rho in enumerate(deviations, 1):
                 label = f"{name}.{i}"
-                pieces = {f"{label}.dose": rho} | (
-                    {f"{label}.zero": Expression()} if kind.hinged else {}
-                )
+                pieces = {f"{label}.deviation": rho}
+                if kind.hinged:
+                    pieces[f"{label}.zero"] = Expression(factor=factor)
                 variable = self._add_epigraph(label, index, pieces)
                 if kind.squared:
                     lifted.squared.append(variable)
@@ -148,7 +143,7 @@ class Lifted:
     def _add_epigraph(self, name: str, index: int, pieces: dict[str, Expression]) -> int:
         variable, family = self.size, self.equalities if len(pieces) == 1 else self.inequalities
         rows = [
-            self._add(family, label, Expression(piece.constant, piece.linear | {variable: -1.0}))
+            self._add(family, label, replace(piece, linear=piece.linear | {variable: -1.0}))
             for label, piece in pieces.items()
         ]
         own = rows if len(pieces) > 1 else []
@@ -187,5 +182,5 @@ def _affine(matrix: Matrix, level: Array, factors: Array) -> list[Expression]:
         linear = zip(
             matrix.indices[span].tolist(), (factor * matrix.data[span]).tolist(), strict=True
         )
-        rows.append(Expression(-float(factor * level[i]), dict(linear)))
+        rows.append(Expression(-float(factor * level[i]), dict(linear), factor=abs(float(factor))))
     return rows

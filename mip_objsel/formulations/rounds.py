@@ -110,7 +110,7 @@ class Rounds:
             return
         judge.consider(exact=False)
         if judge.custom and judge.formulation.distance == "gap":
-            # The set's own best shares may well meet the user's constraints, and its plans are cuts.
+            # The set's own best shares may meet the user's constraints, and its plans are cuts.
             self.relaxation.matrices.load(point)
             for b, fit in enumerate(self.run.score(judge.chosen()).fits):
                 shares = judge.formulation.shares(self.model, b)
@@ -120,13 +120,13 @@ class Rounds:
             self._try_with_shares_fixed(point)
 
     def _separate(self, relaxed: Subset, sets: int) -> None:
-        """Find plans that cut off the relaxed set, and sets near it that the next round would pick.
+        """Find plans that cut off the relaxed set, and others that later rounds would pick.
 
         A set that cannot win needs no exact gap. A plan costs less than a MILP, so the number of
         sets doubles with each round.
         """
         judge, run, walk = self.judge, self.run, OpenSets(self.run.task)
-        budget = iter(range(sets))
+        proposed: list[Subset] = []
 
         def cutoff(_: Subset = ()) -> float:
             if (score := run.incumbent) is not None:
@@ -134,10 +134,14 @@ class Rounds:
             return judge.value / (1 + run.task.tolerance / 10)
 
         def propose(busy: Collection[Subset]) -> Subset | None:
-            if (turn := next(budget, None)) is None or turn == 0:
-                return None if turn is None else relaxed
-            leaf = walk.first(run.table, cutoff(), run.is_decided, run.deadline)
-            return leaf and descend(run.table, run.task, leaf, {*run.scores, *run.failures})
+            chosen: Subset | None = relaxed
+            if proposed:
+                leaf = walk.first(run.table, cutoff(), run.is_decided, run.deadline)
+                chosen = leaf and descend(run.table, run.task, leaf, {*run.scores, *run.failures})
+            if chosen is None or chosen in busy or len(proposed) == sets:
+                return None
+            proposed.append(chosen)
+            return chosen
 
         run.settle(propose, cutoff)
         cutoff()

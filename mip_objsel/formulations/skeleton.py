@@ -22,7 +22,7 @@ from mip_objsel.problem.task import Task
 
 MOST_ROWS = {"dual": 20_000, "kkt": 3_000, "extensive": 3_000}
 MOST_NONZEROS = 500_000
-# Tangents 1% apart understate 1/ε by at most 2.5e-5. Beyond a gap of 20, solving adds what it needs.
+# Tangents 1% apart understate 1/ε by at most 2.5e-5. Past a gap of 20, solving adds what it needs.
 _TANGENT_GAPS = np.r_[np.geomspace(1, 20, 301), np.geomspace(24, 1000, 20)]
 
 
@@ -63,7 +63,7 @@ def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteMod
     """A model with the leader's variables and rows, and an empty block for each input."""
     # A norm runs over all the candidates, even those that may not be selected.
     in_use = task.candidates if distance == "gap" else range(len(task.instance.objective_names))
-    _check_shape(name, task, in_use)
+    check_shape(name, task, in_use)
     lifted = [Lifted(each, in_use, batch.scales) for batch in task.batches for each in batch.inputs]
 
     model = pyo.ConcreteModel(name)
@@ -132,7 +132,7 @@ def _add_distance(model: Any, formulation: Formulation) -> None:
     model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
 
 
-def _check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
+def check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
     rows = nonzeros = 0
     for given in task.instance.inputs:
         functions = [given.objectives[k] for k in in_use] + [f.objective for f in given.limits]

@@ -132,7 +132,7 @@ def pyomo_solver(name: str) -> Any:
 
 
 def solve_by_pyomo(model: pyo.ConcreteModel, name: str, gap: float, deadline: Deadline) -> Solved:
-    """Solve a model with the objective `goal`. A solution goes into it, and `point` is then empty."""
+    """Solve a model whose objective is `goal`. A solution goes into it, and `point` is empty."""
     solver, arguments = pyomo_solver(name), dict[str, Any](load_solutions=False)
     if modern := isinstance(solver, LegacySolverWrapper):
         solver.config.rel_gap = gap

@@ -14,12 +14,14 @@ from mip_objsel.convex.outcome import (
     until_stopped,
 )
 from mip_objsel.convex.run import Run
+from mip_objsel.exact.search import search
 from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.judge import Answer, Judge
 from mip_objsel.formulations.kkt import constants, kkt_model
 from mip_objsel.formulations.matrices import Matrices, Milp
 from mip_objsel.formulations.rounds import Rounds
+from mip_objsel.formulations.skeleton import check_shape
 from mip_objsel.formulations.solvers import pyomo_solver, solve_by_pyomo, solve_milp
 from mip_objsel.formulations.start import set_start
 from mip_objsel.formulations.state import State
@@ -70,6 +72,11 @@ def solve_formulation(
     )
 
 
+def check_solvable(name: str, task: Task, *, big_m: float | None = None, **options: Any) -> None:
+    _checked(name, **options)
+    check_shape(name, task, task.candidates)
+
+
 def _checked(
     name: str, solver: str = "highs", start: str = "dual", without: Names = ()
 ) -> set[str]:
@@ -103,6 +110,11 @@ def solve_built(
         else:
             started = name == "kkt" and _put_start(state, start)
             _solve_whole(state, solver, started, "priority" in using)
+        if state.bound == math.inf and state.judge.sets_suffice and model.formulation.big_m is None:
+            # "Every gap is infinite" is what a numerical failure says too, so plans must show it.
+            state.bound = 0.0
+            search(run)
+            state.bound = math.inf
 
     outcome = _outcome(state, until_stopped(work), solver)
     run.progress = None
@@ -142,12 +154,13 @@ def _solve_whole(state: State, solver: str, started: bool, priority: bool = Fals
                 matrices.load(solved.point)
         else:
             solved = solve_by_pyomo(model, solver, state.gap, run.deadline)
-        if solved.point is not None:
-            if solved.stop != "finished":
-                run.deadline = Deadline.after(GRACE_SECONDS)
-            state.bound = max(state.bound, state.as_bound(solved.bound))
-            judge.consider()
-        state.take(solved)
+        if solved.stop != "finished":
+            run.deadline = Deadline.after(GRACE_SECONDS)
+        try:
+            if solved.point is not None:
+                judge.consider()
+        finally:
+            state.take(solved)
         if solved.point is None or state.is_closed or not judge.add_tangents():
             return
 
@@ -184,7 +197,8 @@ def _outcome(state: State, stop: Any, solver: str) -> Outcome:
         bound = None
         run.notes.append(
             f"With the fixed M = {formulation.big_m:g}, {name} reports a bound of "
-            f"{format_gap(state.bound)}. A guessed M can cut off the optimum, so this proves nothing."
+            f"{format_gap(state.bound)}. A guessed M can cut off the optimum, so this "
+            "proves nothing."
         )
     elif not closes(state.bound - state.resolution, value, run.task.tolerance / 2):
         bound = None
@@ -236,4 +250,9 @@ def _explain_no_answer(state: State, stop: str) -> None:
         raise SolveError(
             f"With M = {state.formulation.big_m:g} the model has no feasible point. Raise --big-m, "
             "or leave it out to have each M proven."
+        )
+    if state.formulation.distance != "gap" and stop == "finished":
+        raise SolveError(
+            "The solver found no point of a model that has one. Try units nearer to 1, or another "
+            "--solver."
         )

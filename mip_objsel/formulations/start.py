@@ -21,7 +21,7 @@ from mip_objsel.problem.task import Subset
 
 
 def assign(variables: Iterable[Any], values: Iterable[Any]) -> bool:
-    """Returns whether every value is within its variable's bounds, and is the one it is fixed at."""
+    """Returns whether every value is within its variable's bounds, or is its fixed one."""
     kept = True
     for variable, value in zip(variables, map(float, values), strict=True):
         lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds

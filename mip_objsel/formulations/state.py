@@ -7,8 +7,6 @@ from mip_objsel.formulations.solvers import Solved
 from mip_objsel.problem.clock import OutOfTime
 from mip_objsel.problem.result import Progress, closes
 
-_RESOLUTION = 1e-6
-
 
 class State:
     def __init__(self, judge: Judge) -> None:
@@ -17,8 +15,8 @@ class State:
         self.history: list[Progress] = []
         self.gap = self.run.task.tolerance / 10
         """The relative gap to which the solver closes a MILP."""
-        largest = max(float(batch.scales.max()) for batch in self.run.task.batches)
-        self.resolution = 0.0 if self.formulation.distance == "gap" else _RESOLUTION * largest
+        finest = min(batch.resolution for batch in self.run.task.batches)
+        self.resolution = 0.0 if self.formulation.distance == "gap" else finest
 
     @property
     def is_closed(self) -> bool:

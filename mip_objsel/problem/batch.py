@@ -62,6 +62,13 @@ class Batch:
         floors = [[f.floor(*each.box) for f in each.objectives] for each in self.inputs]
         return np.sum(floors, axis=0)
 
+    @cached_property
+    def resolution(self) -> float:
+        """Distances that differ by less than this are equal: near 0, no relative test can pass."""
+        offsets = np.sum([[f.offset for f in each.objectives] for each in self.inputs], axis=0)
+        sizes = np.r_[self.scales, np.abs(self.observed_values - offsets)]
+        return 1e-6 * float(sizes[sizes > 0].min())
+
     def ratio_parts(self, plan: Plan) -> Array:
         """Each input's part of each ratio: inputs by objectives."""
         values = [each.values(x) for each, x in zip(self.inputs, plan, strict=True)]

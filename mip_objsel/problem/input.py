@@ -148,6 +148,11 @@ class Input:
         """The observed plan's largest entry, or 1 where that says nothing."""
         return 1.0 if self.observed is None else float(np.abs(self.observed).max()) or 1.0
 
+    @property
+    def far(self) -> float:
+        """A bound this large, such as 1e20 written for infinity, is too far off to compute with."""
+        return 1e7 * self.plan_size
+
     def units(self, limits: Array, coefficients: Array | float) -> Array:
         """What violations of rows with these limits and largest coefficients are measured against.
 
@@ -172,8 +177,15 @@ class Input:
                 yield Breach(f"row {i + 1} of '{rows.name}'", rows.rhs[i], amounts[i])
         for limit in self.limits:
             amount = limit.objective.value(plan) - limit.at_most
-            if not amount <= tolerance * max(1.0, abs(limit.at_most)):
+            if not amount <= tolerance * max(abs(limit.at_most), min(1.0, self._reach(limit))):
                 yield Breach(f"'{limit.objective.name}'", limit.at_most, amount)
+
+    def _reach(self, limit: Limit) -> float:
+        """The size of a limit's terms, at the size of the observed plan."""
+        return max(
+            (float(abs(term.matrix).max()) * self.plan_size) ** (1 + term.kind.squared) or 1.0
+            for term in limit.objective.terms
+        )
 
     def check_observed(self) -> None:
         """Refuse an observed plan that is not feasible."""

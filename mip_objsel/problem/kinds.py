@@ -90,7 +90,7 @@ class Term:
         return 0.0
 
     def minorant(self, weight: float, dual: Array) -> tuple[Array, float]:
-        """Slopes and a constant with weight·h(d) ≥ slopes·d + constant for every d.
+        """Slopes and a constant with weight·h(d) ≥ slopes·(d − level) − constant for every d.
 
         `dual` proposes the slopes with respect to ρ. It is first moved to where the conjugate of
         weight·h is finite, so the inequality holds whatever a solver or a file proposed.
@@ -108,7 +108,7 @@ class Term:
             dual = np.maximum(dual, 0.0) if self.kind.hinged else dual
             conjugate = len(self) * float(dual @ dual) / (4 * weight)
         slopes = self.kind.sign * (dual - dual.mean() if self.kind.centred else dual)
-        return slopes, -float(slopes @ self.level) - conjugate
+        return slopes, conjugate
 
     def linearized(self, pieces: int, reference: Array) -> "Term":
         """Each square replaced by its chords, as an `excess` term with one row for each kink.

@@ -53,7 +53,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class BigM:
-    """The two constants of one complementarity pair in formulation (4)."""
+    """The two constants of one complementarity pair in (4), in the units of the input's row."""
 
     input: str
     row: str
@@ -142,6 +142,7 @@ class Result:
         """One sentence on what the gap says about the observed plan."""
         several = len(self.inputs) > 1
         plan = "each observed plan" if several else "the observed plan"
+        weights = "these weights" if self.distance is None else "the set's best weights for the gap"
         if math.isinf(self.gap):
             return (
                 f"No weighting of these objectives is known to explain {plan}: the gap is infinite."
@@ -152,11 +153,11 @@ class Result:
                 "no plan within the limits does as well on all these objectives."
             )
         if self.gap <= 1 + self.tolerance:
-            return f"A gap of 1 means that {plan} is optimal under these weights."
+            return f"A gap of 1 means that {plan} is optimal under {weights}."
         scores = "the observed plans score, on average," if several else "the observed plan scores"
         return (
             f"A gap of {self.gap:.4f} means that {scores} {100 * (self.gap - 1):.3g}% "
-            "worse than the best possible plan under these weights."
+            f"worse than the best possible plan under {weights}."
         )
 
     def __str__(self) -> str:

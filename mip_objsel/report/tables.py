@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.statistics import dose_statistics
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.paper import paper_name
 from mip_objsel.problem.result import Comparison, Result, format_gap
@@ -183,17 +181,6 @@ def path_table(comparison: Comparison) -> Table:
 
 def comparison_notes(comparison: Comparison) -> list[str]:
     return [f"{row.method}: {note}" for row in comparison.heuristics for note in row.notes]
-
-
-def structures_table(patient: Patient) -> Table:
-    rows = []
-    for name, voxels in patient.structures.items():
-        doses = ["", "", "", ""]
-        if len(voxels) and patient.plan is not None:
-            doses = [f"{dose:.3f}" for dose in dose_statistics(patient.dose_in(name))[1:]]
-        rows.append([name, patient.types.get(name, ""), f"{len(voxels):,}", *doses])
-    header = ["structure", "type", "voxels", "min Gy", "D95 Gy", "mean Gy", "max Gy"]
-    return Table("Structures", header, rows, (0, 1))
 
 
 def pool_table(given: Input) -> Table:

@@ -26,13 +26,18 @@ def build_result(
     parts = zip(task.batches, score.fits, shares, strict=True)
     value = score.gap if outcome.distance is None else outcome.distance
     notes = [*run.notes, *[ROUNDING_NOTE] * any(f.bracket.rests_on_rounding for f in score.fits)]
+    proven = closes(value - outcome.resolution, outcome.lower_bound, task.tolerance)
+    if proven and not closes(value, outcome.lower_bound, task.tolerance):
+        notes.append(
+            f"The distance is so near 0 that it is proven to within {outcome.resolution:.1g}."
+        )
     last = Progress(run.seconds, run.solves, value, outcome.lower_bound)
     return Result(
         method=method,
         selected=task.names(score.chosen),
         gap=score.gap,
         lower_bound=outcome.lower_bound,
-        proven=closes(value - outcome.resolution, outcome.lower_bound, task.tolerance),
+        proven=proven,
         stop=outcome.stop,
         inputs=tuple(each for part in parts for each in _input_fits(*part)),
         convex_solves=run.solves,
@@ -59,9 +64,9 @@ def _input_fits(batch: Batch, fit: Fit, shares: Array) -> Iterator[InputFit]:
     for member, given in enumerate(batch.inputs):
         gap = fit.gap
         if len(batch.inputs) > 1 and fit.bracket.plan:
-            # The batch's best plan is, input by input, the best plan for the common weights.
-            best = given.values(fit.bracket.plan[member])[chosen]
-            gap = mean_gap(weights @ best / (weights @ given.observed_values[chosen]))
+            # The batch's best plan is, input by input, the best plan for the fit's common weights.
+            best, own = given.values(fit.bracket.plan[member]), fit.shares / batch.scales
+            gap = mean_gap(own @ best / (own @ given.observed_values))
         yield InputFit(
             given.name,
             gap,

@@ -14,16 +14,18 @@ from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, Instance, as_instance
 from mip_objsel.problem.result import Comparison, PathPoint, Result
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Subset, Task, matching, pose, subset
+from mip_objsel.selection.afterwards import with_true_gap
 from mip_objsel.selection.methods import (
     HEURISTICS,
     METHODS,
     Method,
     Options,
     check_options,
+    default_weights,
     find_method,
     scored,
 )
-from mip_objsel.selection.select import answer, time_limited, with_true_gap
+from mip_objsel.selection.select import answer, time_limited
 from mip_objsel.selection.watch import Listener, Store, checkpointed
 
 Heuristic: TypeAlias = Callable[[Instance, int], Names]
@@ -38,7 +40,7 @@ def compare(
     heuristics: Sequence[str] = HEURISTICS,
     own: Mapping[str, Heuristic | Names] | None = None,
     path: bool = False,
-    weights: str = "separate",
+    weights: str | None = None,
     linearize: int | None = None,
     require: Names = (),
     exclude: Names = (),
@@ -69,12 +71,13 @@ def compare(
     task = pose(
         posed,
         size,
-        weights=weights,
+        weights=weights or default_weights(*names),
         require=require,
         exclude=exclude,
         drop_met=drop_met,
         tolerance=tolerance,
     )
+    exact.check(task, time_limit is not None, options)
     rivals += [_own_method(task, label, choice) for label, choice in (own or {}).items()]
 
     with open_workers(task.batches, workers, scheduler) as team:
@@ -83,7 +86,7 @@ def compare(
             contest = _Contest(shared, time_limit, options, progress)
             rows = contest.heuristic_rows(rivals)
             best = contest.truth(exact)
-            comparison = Comparison(best, tuple(_judged(row, best) for row in rows))
+            comparison = Comparison(best, tuple(_judged(row, best, shared) for row in rows))
             if path and not contest.interrupted:
                 comparison = contest.with_path(comparison, exact, rivals)
     if linearize is not None:
@@ -158,7 +161,11 @@ class _Contest:
                 break
             points.insert(0, _point(smaller, rows))
         run.task, run.deadline = task, Deadline.after(self.time_limit)
-        if self.interrupted or until_stopped(partial(run.score, task.candidates)) == "interrupted":
+        if not self.interrupted:
+            self.interrupted = (
+                until_stopped(partial(run.try_scoring, task.candidates)) == "interrupted"
+            )
+        if self.interrupted:
             best = replace(best, stop="interrupted")
         whole = run.scores.get(task.candidates)
         return replace(
@@ -167,14 +174,17 @@ class _Contest:
 
 
 def _point(truth: Result, rows: Iterable[Result]) -> PathPoint:
-    gaps = {row.method: row.gap for row in rows if row.error is None}
+    gaps = {row.method: row.gap for row in rows if row.error is None and row.stop == "finished"}
     return PathPoint(truth.size, truth.selected, truth.gap, truth.lower_bound, truth.proven, gaps)
 
 
-def _judged(row: Result, truth: Result) -> Result:
+def _judged(row: Result, truth: Result, run: Run) -> Result:
     if row.error is not None:
         return row
-    excess = (_excess(row.gap, truth.gap), _excess(row.gap, truth.lower_bound or 0.0))
+    chosen = subset(map(run.task.instance.objective_names.index, row.selected))
+    # Where a stop left the set unsolved, its gap is known only from above.
+    least = run.scores[chosen].gap if chosen in run.scores else run.table.bound(chosen)
+    excess = (_excess(min(least, row.gap), truth.gap), _excess(row.gap, truth.lower_bound or 0.0))
     return replace(row, excess=excess, overlap=len({*row.selected} & {*truth.selected}))
 
 

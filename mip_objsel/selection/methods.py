@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import Any, TypedDict
 
-from mip_objsel.convex.outcome import Outcome, best_so_far, until_stopped
-from mip_objsel.convex.run import Run, Score
-from mip_objsel.exact.enumeration import enumerate_sets
+from mip_objsel.convex.outcome import Outcome, best_so_far, score_in_haste, until_stopped
+from mip_objsel.convex.run import Run
+from mip_objsel.exact.enumeration import check_enumerable, enumerate_sets
 from mip_objsel.exact.ideal_search import search_ideal
 from mip_objsel.exact.proof import prove
 from mip_objsel.exact.search import search
@@ -20,7 +21,7 @@ from mip_objsel.heuristics.swap import swap
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.paper import PAPER_NAMES
-from mip_objsel.problem.task import Subset
+from mip_objsel.problem.task import Subset, Task
 
 NORMS = ("l1", "linf")
 IDEAL_POINT = {"ideal-l1": 1, "ideal-l2": 2}
@@ -51,8 +52,18 @@ class Method:
     certifies: bool = False
     """Its bound comes from plans, so it can write a certificate."""
 
+    def _own(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in options.items() if name in self.options}
+
+    def check(self, task: Task, time_limited: bool, options: Mapping[str, Any]) -> None:
+        """Refuse now what this exact method would refuse once other work has been done."""
+        if self.name == "enumerate":
+            check_enumerable(task, time_limited)
+        elif not self.certifies:
+            _formulations().check_solvable(self.name, task, **self._own(options))
+
     def __call__(self, run: Run, distance: str, options: Mapping[str, Any]) -> Outcome:
-        own = {name: value for name, value in options.items() if name in self.options}
+        own = self._own(options)
         if distance in IDEAL_POINT:
             return search_ideal(run, IDEAL_POINT[distance])
         return self.run(run, **own, **({"distance": distance} if distance in NORMS else {}))
@@ -60,18 +71,27 @@ class Method:
 
 def scored(choose: Callable[..., Subset], run: Run, **options: Any) -> Outcome:
     """Run a heuristic, and score its set by the restricted problem."""
-    scores: list[Score] = []
-    stop = until_stopped(lambda: scores.append(run.score(choose(run, **options))))
-    return Outcome(scores[0] if scores else best_so_far(run), stop)
+    sets: list[Subset] = []
+    stop = until_stopped(lambda: sets.append(choose(run, **options)))
+    return Outcome(best_so_far(run), stop) if not sets else _score(run, sets[0])
+
+
+def _score(run: Run, chosen: Subset) -> Outcome:
+    stop = until_stopped(lambda: run.score(chosen))
+    return Outcome(run.scores.get(chosen) or score_in_haste(run, chosen), stop)
 
 
 def _proved(method: Callable[..., float], run: Run, **options: Any) -> Outcome:
     return prove(run, partial(method, run, **options))
 
 
-def _formulation(name: str, run: Run, **options: Any) -> Outcome:
+def _formulations() -> ModuleType:
     # Pyomo takes a second to import, so it waits until a model is wanted.
-    return import_module("mip_objsel.formulations.solving").solve_formulation(name, run, **options)
+    return import_module("mip_objsel.formulations.solving")
+
+
+def _formulation(name: str, run: Run, **options: Any) -> Outcome:
+    return _formulations().solve_formulation(name, run, **options)
 
 
 METHODS = {
@@ -126,9 +146,9 @@ def find_method(name: str | None, distance: str, instance: Instance) -> Method:
     return method
 
 
-def default_weights(method: str | None) -> str:
+def default_weights(*methods: str | None) -> str:
     """The paper's name R-Batch-W says that the weights are common."""
-    return "common" if method is not None and method.casefold() == "r-batch-w" else "separate"
+    return "common" if "r-batch-w" in (str(name).casefold() for name in methods) else "separate"
 
 
 def check_options(options: Mapping[str, Any], methods: Sequence[Method]) -> None:

@@ -10,9 +10,10 @@ from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Result
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, pose
+from mip_objsel.selection.afterwards import with_true_gap
 from mip_objsel.selection.answers import build_result
 from mip_objsel.selection.methods import check_options, find_method
-from mip_objsel.selection.select import time_limited, with_true_gap
+from mip_objsel.selection.select import time_limited
 
 _FORMULATIONS = ("dual", "kkt", "extensive")
 

@@ -1,22 +1,20 @@
 """`select` and `fit`."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from mip_objsel.convex.forward import solve_forward
-from mip_objsel.convex.restricted import solve_restricted
+from mip_objsel.convex.outcome import Outcome, best_so_far, until_stopped
 from mip_objsel.convex.run import Run
 from mip_objsel.convex.workers import open_workers
-from mip_objsel.problem.batch import mean_gap
 from mip_objsel.problem.clock import Deadline
-from mip_objsel.problem.errors import InputError, InputWarning
-from mip_objsel.problem.instance import Inputs, Instance, as_instance
-from mip_objsel.problem.result import HeldOut, Result, closes, format_gap
-from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Task, matching, pose
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, as_instance
+from mip_objsel.problem.result import Result, closes, format_gap
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, matching, pose
+from mip_objsel.selection.afterwards import unseen_task, with_held_out, with_true_gap
 from mip_objsel.selection.answers import build_result, with_ranking
 from mip_objsel.selection.methods import (
     NORMS,
@@ -71,7 +69,7 @@ def select(
         drop_met=drop_met,
         tolerance=tolerance,
     )
-    unseen = None if hold_out is None else _unseen_task(task, as_instance(hold_out))
+    unseen = None if hold_out is None else unseen_task(task, as_instance(hold_out))
     with open_workers(task.batches, workers, scheduler) as team:
         run = Run(task, deadline, team)
         with checkpointed(run, checkpoint):
@@ -81,9 +79,7 @@ def select(
                 result = _smallest_set(run, algorithm, target_gap, options, progress)
     if linearize is not None:
         result = with_true_gap(result, given, linearize)
-    if unseen is not None and result.stop != "interrupted":
-        result = replace(result, held_out=_held_out(result, unseen))
-    return result
+    return result if unseen is None else with_held_out(result, unseen)
 
 
 def fit(
@@ -133,29 +129,14 @@ def answer(
     run: Run, method: Method, distance: str, options: Mapping[str, Any], listener: Listener | None
 ) -> Result:
     """Run one method on the run's task."""
+    earlier = list(run.notes)
     with watched(run, method.name, method.certifies and distance == "gap", listener) as history:
         outcome = method(run, distance, options)
     result = build_result(run, outcome, method.name, distance, history)
+    run.notes = earlier  # the run may go on to another size
     if "best" in options and "best" in method.options:
         return with_ranking(result, run, options["best"])
     return result
-
-
-def with_true_gap(result: Result, given: Instance, pieces: int) -> Result:
-    """Mark a result as one for the linearized instance, and score its set on the true one."""
-    certificate, true_gap = result.certificate, None
-    if certificate is not None:
-        claim = replace(certificate.claim, fingerprint=given.fingerprint, linearize=pieces)
-        certificate = replace(certificate, claim=claim)
-    note = f"Squares were replaced by {pieces} linear pieces: gap and bound are for that instance."
-    if result.stop != "interrupted":
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            true_gap = fit(given, result.selected, weights=result.weight_mode).gap
-        note += f" Under the true objectives this set's gap is {format_gap(true_gap)}."
-    notes = (*result.notes, note)
-    return replace(
-        result, linearize=pieces, true_gap=true_gap, notes=notes, certificate=certificate
-    )
 
 
 def _check_combination(
@@ -174,9 +155,17 @@ def _check_combination(
 def _smallest_set(
     run: Run, method: Method, target: float, options: Mapping[str, Any], listener: Listener | None
 ) -> Result:
-    """Try each size in turn on the one run, so that every size starts from the plans of the last."""
+    """Try each size in turn on the one run, so that each starts from the plans of the last."""
     task, smaller_ruled_out = run.task, True
     sizes = range(max(1, len(task.required)), task.size + 1)
+    stop = until_stopped(lambda: run.try_scoring(task.candidates))
+    if (floor := run.table.bound(task.candidates)) > target * (1 + task.tolerance):
+        raise InputError(
+            f"No set reaches --target-gap {target:g}: all the candidates together have a gap "
+            f"of {format_gap(floor)}. Raise the target, or add candidates."
+        )
+    if stop == "interrupted":
+        return build_result(run, Outcome(best_so_far(run), stop), method.name)
     for size in sizes:
         run.task = task.with_size(size)
         result = answer(run, method, "gap", options, listener)
@@ -184,11 +173,6 @@ def _smallest_set(
         if reached or result.stop != "finished":
             break
         smaller_ruled_out &= (result.lower_bound or 0.0) > target
-        if (floor := run.table.bound(task.candidates)) > target * (1 + task.tolerance):
-            raise InputError(
-                f"No set reaches --target-gap {target:g}: all the candidates together have a gap "
-                f"of {format_gap(floor)}. Raise the target, or add candidates."
-            )
     if not reached:
         note = f"No set of at most {size} was found that reaches the target gap of {target:g}."
     elif smaller_ruled_out:
@@ -196,23 +180,3 @@ def _smallest_set(
     else:
         note = f"This set reaches the target gap of {target:g}; a smaller one may too."
     return replace(result, notes=(*result.notes, note))
-
-
-def _unseen_task(task: Task, unseen: Instance) -> Task:
-    aligned = Instance([task.instance.inputs[0], *unseen.inputs]).inputs[1:]
-    return pose(Instance(aligned), 1, exclude=task.names(task.excluded), warn=False)
-
-
-def _held_out(result: Result, unseen: Task) -> tuple[HeldOut, ...]:
-    pool = unseen.instance.objective_names
-    chosen = [pool.index(name) for name in result.selected]
-    one_vector = result.weight_mode == "common" or len(result.inputs) == 1
-    weights = np.array([result.inputs[0].weights.get(name, 0.0) for name in pool])
-    return tuple(
-        HeldOut(
-            batch.inputs[0].name,
-            solve_restricted(batch, chosen).gap,
-            mean_gap(solve_forward(batch, weights).lower) if one_vector else None,
-        )
-        for batch in unseen.batches
-    )

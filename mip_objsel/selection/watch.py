@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeAlias
@@ -9,6 +10,7 @@ from typing import Protocol, TypeAlias
 from mip_objsel.convex.run import Run
 from mip_objsel.exact.open_sets import least_bound
 from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.result import Progress
 
 Listener: TypeAlias = Callable[[str, Progress], None]
@@ -83,10 +85,17 @@ def checkpointed(run: Run, store: Store | None) -> Iterator[None]:
     def save() -> None:
         if allowance.left > -0.5:
             with allowance.spending():
-                store.save(run)
+                _save(store, run)
 
     run.observers.insert(0, save)  # first, so that what a listener hears of is on disk
     try:
         yield
     finally:
+        _save(store, run)
+
+
+def _save(store: Store, run: Run) -> None:
+    try:
         store.save(run)
+    except InputError as error:  # a full disk must not cost the answer too
+        warnings.warn(f"The checkpoint was not saved. {error}", InputWarning, stacklevel=2)

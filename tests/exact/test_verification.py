@@ -86,7 +86,8 @@ def test_a_saved_certificate_verifies_against_the_saved_instance_with_no_solver(
     save(select(instance, 2, weights=weights).certificate, tmp_path / "proof.npz")
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['highspy', 'clarabel', 'pyomo']))\n"
-        "from mip_objsel.cli import main; main(['verify', 'case.json', '--certificate', 'proof.npz'])"
+        "from mip_objsel.cli import main\n"
+        "main(['verify', 'case.json', '--certificate', 'proof.npz'])"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True

@@ -30,7 +30,7 @@ def least_along(function, low, high):
 @pytest.mark.parametrize("method", ["kkt", "extensive"])
 @pytest.mark.parametrize("distance", NORMS)
 def test_objectives_with_no_weight_cannot_be_overstated(method, distance):
-    """The front is the segment x₁ + x₂ = 4, where both extra objectives are below their observed values."""
+    """The front is the segment x₁ + x₂ = 4. Overstating the extras there would shorten the way."""
     (given,) = blackboard().inputs
     extra = [
         Objective("hot", "excess", matrix=[[1, 1], [2, 0]], threshold=3.5, offset=1),

@@ -34,7 +34,7 @@ def test_any_dual_vector_gives_a_minorant(seed, kind, weight):
     (term,) = random_objective(random, "f", kind, np.ones(3)).terms
     slopes, constant = term.minorant(weight, random.normal(size=len(term)))
     for product in random.normal(scale=3, size=(50, len(term))):
-        assert slopes @ product + constant <= weight * term.value(product) + 1e-9
+        assert slopes @ (product - term.level) - constant <= weight * term.value(product) + 1e-9
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def test_a_target_gap_gets_the_smallest_set_that_reaches_it():
         assert (len(result.selected), result.proven) == (size, True)
         assert "No smaller set" in result.notes[-1]
     assert "No set of at most 1" in select(INSTANCE, 1, target_gap=gaps[2]).notes[-1]
-    with pytest.raises(InputError, match="all the candidates together have a gap of 1.16666"):
+    with pytest.raises(InputError, match=r"all the candidates together have a gap of 1\.16666"):
         select(blackboard(), target_gap=1.1)
 
 
@@ -123,3 +123,16 @@ def test_each_input_gets_its_own_gap_under_the_common_weights_and_so_does_one_he
         best = peer.minimum(sum(s * r for s, r in zip(shares, ratios, strict=True)), constraints)
         assert gap == pytest.approx(shares.sum() / best, rel=1e-4)
     assert held_out.gap == pytest.approx(fit(unseen, result.selected).gap)
+
+
+def test_a_time_limit_never_changes_a_users_own_set():
+    names = INSTANCE.objective_names[-2:]
+    (row,) = compare(INSTANCE, 3, heuristics=[], own={"mine": names}, time_limit=0).heuristics
+    assert row.selected == names
+
+
+def test_a_truth_that_cannot_run_is_refused_before_any_heuristic():
+    ran = []
+    with pytest.raises(InputError, match="--linearize"):
+        compare(INSTANCE, 3, truth="kkt", progress=lambda *step: ran.append(step))
+    assert not ran

@@ -1,6 +1,8 @@
 """Workers, clusters, checkpoints and stops. Every process here is our own, on loopback."""
 
 import json
+import multiprocessing
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,7 +14,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mip_objsel import Checkpoint, InputError, fit, generate, save, select, verify
+from mip_objsel import (
+    Checkpoint,
+    InputError,
+    InputWarning,
+    SolveError,
+    fit,
+    generate,
+    save,
+    select,
+    verify,
+)
 from mip_objsel.convex import outcome
 from mip_objsel.convex.interior import method
 from tests.cases import random_instance
@@ -183,3 +195,44 @@ def test_a_time_limit_stops_a_solve_that_is_under_way(monkeypatch):
     assert now[0] <= 3 + outcome.GRACE_SECONDS
     assert result.gap >= fit(instance, result.selected).gap
     assert "stopped before this set was solved" in result.notes[0]
+
+
+def test_a_run_whose_workers_die_goes_on_without_them():
+    def kill_them(method, step):
+        for child in multiprocessing.active_children():
+            child.kill()
+
+    with pytest.warns(RuntimeWarning, match="workers were lost"):
+        result = select(COHORT, 3, workers=2, progress=kill_them)
+    assert result.proven
+    assert result.gap == pytest.approx(select(COHORT, 3).gap, rel=1e-4)
+
+
+def test_extensive_can_use_workers():
+    instance = random_instance(4, count=7, variables=3)
+    result = select(instance, 3, method="extensive", workers=2)
+    assert result.proven
+    assert result.gap == pytest.approx(select(instance, 3).gap, rel=1e-4)
+
+
+def test_a_checkpoint_that_can_no_longer_be_written_does_not_cost_the_answer(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+    with pytest.warns(InputWarning, match="checkpoint was not saved"):
+        result = select(
+            COHORT,
+            2,
+            checkpoint=Checkpoint(folder / "run.npz"),
+            progress=lambda *_: shutil.rmtree(folder, ignore_errors=True),
+        )
+    assert result.proven
+
+
+@pytest.mark.parametrize("trouble", [KeyboardInterrupt, SolveError("too hard.")])
+def test_trouble_after_the_proof_does_not_cost_the_proof(trouble, monkeypatch):
+    def failing(*_):
+        raise trouble
+
+    monkeypatch.setattr("mip_objsel.selection.afterwards.solve_restricted", failing)
+    result = select(COHORT.inputs[0], 2, linearize=2, hold_out=COHORT.inputs[1])
+    assert (result.proven, result.true_gap, result.held_out) == (True, None, ())
+    assert "held-out score" in result.notes[-1]

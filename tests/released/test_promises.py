@@ -1,0 +1,57 @@
+"""What was released keeps working, and what it stored still opens."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import mip_objsel
+from mip_objsel.cli.app import app
+
+HERE = Path(__file__).parent
+STORED = HERE / "format_1"
+
+
+def interface():
+    """One line for each public name, each of its parameters, and each flag of each command."""
+    for name in mip_objsel.__all__:
+        yield name
+        value = getattr(mip_objsel, name)
+        if callable(value) and not (isinstance(value, type) and issubclass(value, Exception)):
+            for place, each in enumerate(inspect.signature(value).parameters.values()):
+                yield f"{name} {each.name}" + (
+                    f" at {place}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
+                )
+    for name, command in get_command(app).commands.items():
+        yield from (f"mip-objsel {name} {flag}" for each in command.params for flag in each.opts)
+
+
+def test_every_released_name_argument_and_flag_is_still_there():
+    released = set((HERE / "interface.txt").read_text().splitlines())
+    assert released - set(interface()) == set(), "these were released, and must keep working"
+    assert set(interface()) - released == set(), (
+        "add these to interface.txt, if they are meant to last"
+    )
+
+
+def test_a_stored_instance_and_its_certificate_and_checkpoint_still_agree(tmp_path):
+    instance = mip_objsel.load(STORED / "instance.json")
+    assert mip_objsel.verify(instance, STORED / "instance_certificate.npz").proven
+    checkpoint = mip_objsel.Checkpoint(shutil.copy(STORED / "checkpoint.npz", tmp_path))
+    resumed = mip_objsel.select(instance, 3, weights="common", checkpoint=checkpoint)
+    assert resumed.proven
+    assert resumed.gap == pytest.approx(
+        mip_objsel.read_result(STORED / "result.json").gap, rel=1e-4
+    )
+
+
+def test_a_stored_patient_and_protocol_still_match_their_certificate_and_comparison():
+    for protocol in (None, STORED / "protocol.toml"):
+        instance = mip_objsel.load(STORED / "patient.npz", protocol=protocol)
+        assert mip_objsel.verify(instance, STORED / "patient_certificate.npz").proven
+    comparison = mip_objsel.read_result(STORED / "comparison.json")
+    assert [point.size for point in comparison.path] == [1, 2]
+    for row in (comparison.truth, *comparison.heuristics):
+        assert mip_objsel.fit(instance, row.selected).gap == pytest.approx(row.gap, rel=1e-5)
