@@ -42,7 +42,7 @@ def runnable(page):
     ]
 
 
-@pytest.mark.parametrize("page", filter(runnable, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_commands_and_snippets_run(page, tmp_path):
     printed = run_blocks(runnable(page), tmp_path)
     if page.name == "README.md":

@@ -200,7 +200,7 @@ def test_a_time_limit_stops_a_solve_that_is_under_way(monkeypatch):
 def test_a_run_whose_workers_die_goes_on_without_them():
     def kill_them(method, step):
         for child in multiprocessing.active_children():
-            child.kill()
+            child.terminate()
 
     with pytest.warns(RuntimeWarning, match="workers were lost"):
         result = select(COHORT, 3, workers=2, progress=kill_them)
