@@ -54,7 +54,7 @@ def blas_use(given, sets):
     print(f"Its rank-k updates run at {flops / seconds / 1e9:.0f} Gflop/s, gathering included.")
     for precision, syrk in ((np.float64, blas.dsyrk), (np.float32, blas.ssyrk)):
         rows = np.ones((4000, given.dimension), precision)
-        with dense.Threads().limited(given.dimension):
+        with dense.Threads().limited(rows.size * given.dimension):
             best = min(timed(syrk, 1.0, rows.T)[1] for _ in range(5))
         print(
             f"This machine's own, in {precision.__name__}: "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mip_objsel import Constraint, Input, Limit, Objective, SolveError, select, verify
+from mip_objsel import Constraint, Input, InputError, Limit, Objective, SolveError, select, verify
 from mip_objsel.formulations import rounds, solving
 from mip_objsel.formulations.solvers import Solved
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
@@ -46,6 +46,10 @@ def test_a_huge_bound_can_stand_for_infinity(huge):
     result = select(far, 2)
     assert verify(far, result.certificate).proven
     assert result.gap == pytest.approx(select(replace(given, upper=None), 2).gap, rel=1e-4)
+    open_ended = replace(blackboard().inputs[0], upper=huge)
+    assert select(open_ended, 2, method="dual").lower_bound == pytest.approx(7 / 6)
+    with pytest.raises(InputError, match="no finite upper bound"):
+        select(open_ended, 2, method="kkt")
 
 
 def test_huge_multipliers_that_cancel_prove_nothing():

@@ -1,5 +1,6 @@
 """The commands, and what their endings mean for the exit status."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -56,6 +57,8 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 for an answer, 1 for a failed check or solve, 2 for bad input, 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal can show every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -194,7 +194,7 @@ def _box(minimiser: _Minimiser) -> tuple[Array, Array]:
             found = minimiser.least(Expression(0.0, {j: 1.0}), sign).bound
             if np.isinf(bounds[j]):  # then what was found rests on rounding
                 found -= _MARGIN * (minimiser.units[j] + abs(found))
-            if np.isinf(found := max(found, bounds[j])):
+            if (found := max(found, bounds[j])) <= -given.far:
                 raise InputError(
                     f"input '{given.name}': {given.variable_name(j)} has no finite {side} bound on "
                     "the feasible set, so no M and no box can be proven. Give it a bound, or use "

@@ -95,7 +95,7 @@ class Lifted:
     def _add_constraints(self) -> None:
         given = self.given
         for side, bound, sign in (("lower", given.lower, -1.0), ("upper", given.upper, 1.0)):
-            for j in np.flatnonzero(np.isfinite(bound)).tolist():
+            for j in np.flatnonzero(sign * bound < given.far).tolist():
                 factor = 1 / float(self.units[j])
                 row = Expression(
                     -sign * factor * float(bound[j]), {j: sign * factor}, factor=factor

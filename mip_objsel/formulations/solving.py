@@ -1,24 +1,22 @@
-"""Build a formulation, solve it, and say only what the recomputed answer supports."""
+"""Build a formulation and solve it."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from mip_objsel.convex.outcome import (
     GRACE_SECONDS,
     Outcome,
     best_so_far,
-    score_in_haste,
     until_stopped,
 )
 from mip_objsel.convex.run import Run
 from mip_objsel.exact.search import search
+from mip_objsel.formulations.conclusion import conclude
 from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.judge import Answer, Judge
-from mip_objsel.formulations.kkt import constants, kkt_model
+from mip_objsel.formulations.kkt import kkt_model
 from mip_objsel.formulations.matrices import Matrices, Milp
 from mip_objsel.formulations.rounds import Rounds
 from mip_objsel.formulations.skeleton import check_shape
@@ -26,9 +24,8 @@ from mip_objsel.formulations.solvers import pyomo_solver, solve_by_pyomo, solve_
 from mip_objsel.formulations.start import set_start
 from mip_objsel.formulations.state import State
 from mip_objsel.heuristics.greedy import greedy
-from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
-from mip_objsel.problem.errors import InputError, SolveError, suggest
-from mip_objsel.problem.result import closes, format_gap
+from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.task import Names, Task
 
 STARTS = ("dual", "greedy", "cold")
@@ -116,7 +113,7 @@ def solve_built(
             search(run)
             state.bound = math.inf
 
-    outcome = _outcome(state, until_stopped(work), solver)
+    outcome = conclude(state, until_stopped(work), solver)
     run.progress = None
     return outcome
 
@@ -179,80 +176,3 @@ def _branch_on_the_set(state: State, matrices: Matrices) -> Milp:
     state.take(solved)
     least = solved.bound - state.gap / 10 * abs(solved.bound)
     return milp.with_cost_between(least, math.inf) if math.isfinite(least) else milp
-
-
-def _outcome(state: State, stop: Any, solver: str) -> Outcome:
-    run, judge, formulation = state.run, state.judge, state.formulation
-    if judge.sets_suffice and formulation.big_m is None and (known := run.incumbent):
-        judge.offer(Answer(known.gap, known))
-    if judge.best is None:
-        _explain_no_answer(state, stop)
-        score = best_so_far(run)
-        judge.best = Answer(score.gap if judge.sets_suffice else math.inf, score)
-    value, score = judge.best
-
-    bound: float | None = state.bound
-    name = {"highs": "HiGHS", "scip": "SCIP"}.get(solver, solver)
-    if formulation.big_m is not None:
-        bound = None
-        run.notes.append(
-            f"With the fixed M = {formulation.big_m:g}, {name} reports a bound of "
-            f"{format_gap(state.bound)}. A guessed M can cut off the optimum, so this "
-            "proves nothing."
-        )
-    elif not closes(state.bound - state.resolution, value, run.task.tolerance / 2):
-        bound = None
-        run.notes.append(
-            f"{name} reports a bound of {format_gap(state.bound)}, but a convex solve finds "
-            f"{format_gap(value)}. They disagree, so the bound is discarded."
-        )
-    else:
-        floor = (
-            run.table.bound(run.task.candidates)
-            if formulation.distance == "gap" and stop != "finished"
-            else 0.0
-        )
-        bound = min(max(state.bound, floor), value)
-        run.notes.append(
-            f"The bound is that of the MILP solver, {name}, within its tolerances; "
-            "the answer was recomputed by a convex solve."
-        )
-        if stop == "finished" and not closes(value - state.resolution, bound, run.task.tolerance):
-            run.notes.append("The solver's bound and the recomputed answer did not meet.")
-    if judge.custom:
-        run.notes.append("The answer and its bound hold under the model's own constraints.")
-
-    outcome = partial(Outcome, stop=stop, lower_bound=bound, history=state.history)
-    big_m = tuple(constants(formulation)) if formulation.name == "kkt" else ()
-    if formulation.distance == "gap":
-        return outcome(score, big_m=big_m)
-    shares = [fit.shares for fit in score.fits]
-    best_weights = run.scores.get(score.chosen) or _scored(run, score.chosen, stop)
-    return outcome(
-        best_weights, big_m=big_m, distance=value, shares=shares, resolution=state.resolution
-    )
-
-
-def _scored(run: Run, chosen: Any, stop: str) -> Any:
-    if stop == "finished":
-        with suppress(OutOfTime):
-            return run.score(chosen)
-    return score_in_haste(run, chosen)
-
-
-def _explain_no_answer(state: State, stop: str) -> None:
-    """Raise, unless any set will do: the run was stopped, or every gap is infinite."""
-    if state.judge.custom:
-        if state.bound == math.inf:
-            raise InputError("No set and weights meet the model's constraints. Loosen yours.")
-        raise SolveError("No point that meets the model's constraints was found. Allow more time.")
-    if state.formulation.big_m is not None and stop == "finished":
-        raise SolveError(
-            f"With M = {state.formulation.big_m:g} the model has no feasible point. Raise --big-m, "
-            "or leave it out to have each M proven."
-        )
-    if state.formulation.distance != "gap" and stop == "finished":
-        raise SolveError(
-            "The solver found no point of a model that has one. Try units nearer to 1, or another "
-            "--solver."
-        )

@@ -5,7 +5,10 @@ from scipy.linalg import blas
 
 from mip_objsel.convex.interior.dense import weighted_gram
 from mip_objsel.convex.rows import RowStore
-from mip_objsel.problem.arrays import Array, Indices, row_sizes
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_sizes
+
+_CACHED_ENTRIES = 500_000
+_SPARSE = 0.2
 
 
 class Block:
@@ -20,6 +23,9 @@ class Block:
         self._buffer = np.zeros((0, self.width))
         self._single, self._sizes = self._buffer.astype(np.float32), np.zeros(0)
         self.dense = self._buffer
+        self._stored = np.zeros(0, dtype=np.intp)
+        self._rows: Array | Matrix = self.dense
+        """The carried rows in whichever form is quicker to multiply by a vector."""
         self._has_shared = bool(self.thin.shared.any())
 
     def carry(self, rows: Indices) -> Indices:
@@ -39,6 +45,11 @@ class Block:
             )
         self.dense = self._buffer[:needed]
         self._slot_of[new] = np.arange(held, needed)
+        if len(new):
+            self._stored = np.concatenate([self._stored, new])
+            nonzeros = np.diff(self.store.matrix.indptr)[self._stored].sum()
+            sparse = self.dense.size > _CACHED_ENTRIES and nonzeros < _SPARSE * self.dense.size
+            self._rows = self.store.matrix[self._stored] if sparse else self.dense
         return self.first_dense + self._slot_of[rows]
 
     @property
@@ -49,11 +60,11 @@ class Block:
         """Write each slot's row·x."""
         thin = self.thin
         out[: self.first_dense] = thin.own * x[thin.columns] + thin.shared * x.sum()
-        np.dot(self.dense, x, out=out[self.first_dense : self.used])
+        out[self.first_dense : self.used] = self._rows @ x
 
     def transposed_times(self, y: Array) -> Array:
         thin, on_thin = self.thin, y[: self.first_dense]
-        product = y[self.first_dense : self.used] @ self.dense
+        product = y[self.first_dense : self.used] @ self._rows
         product += np.bincount(thin.columns, thin.own * on_thin, self.width)
         return product + thin.shared @ on_thin
 

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from mip_objsel.problem.arrays import Array
 
-_WIDTH_FOR_THREADS = 600
+_FLOPS_FOR_THREADS = 1e9
 _CHUNK_ENTRIES = 1 << 21
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 _HEAVY = 300.0
@@ -32,9 +32,9 @@ class Threads:
         self.available = min((each["num_threads"] for each in _controller().info()), default=1)
 
     @contextmanager
-    def limited(self, width: int = 0) -> Iterator[None]:
-        """One thread, or all of them for kernels on matrices as wide as this."""
-        with _controller().limit(limits=self.available if width >= _WIDTH_FOR_THREADS else 1):
+    def limited(self, flops: int = 0) -> Iterator[None]:
+        """One thread, or all of them for kernels with enough work."""
+        with _controller().limit(limits=self.available if flops >= _FLOPS_FOR_THREADS else 1):
             yield
 
 

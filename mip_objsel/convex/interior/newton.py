@@ -169,7 +169,7 @@ class Newton:
             cross = stiff @ along_outer
             cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
             rank_ones = along_plan.T * np.sqrt(self.stiffness[terms])
-            with s.threads.limited(block.width):
+            with s.threads.limited(block.dense.size * block.width):
                 gram = block.gram(by_slot[slots])
                 factor = cholesky(
                     blas.dsyrk(1.0, rank_ones, 1.0, gram, lower=True, overwrite_c=True)

@@ -22,6 +22,7 @@ _HINGE_WIDTH = 1.0
 _SQUARED_HINGE_WIDTH = 0.5
 _CONSTRAINT_GAP = 0.3
 _BOUND_CLEARANCE = 0.2
+_TALL = 40  # rows for each variable
 
 
 class Start(NamedTuple):
@@ -51,7 +52,8 @@ def starting_point(program: Program) -> Start:
     emphasis[form.outer_rows] = np.clip(slacks, _LEVEL_SLACK, 1.0)
     emphasis /= len(ratios)  # each objective starts with an equal share
 
-    per_constraint = _CONSTRAINT_GAP / program.plan_size
+    # In a very tall program the voxels' rows would together outweigh the aggregates again.
+    per_constraint = _CONSTRAINT_GAP / max(program.plan_size, form.store_starts[-1] / _TALL)
     return Start(variables, np.maximum(emphasis, per_constraint / 2), per_constraint)
 
 
