@@ -10,6 +10,7 @@ from mip_objsel.convex.solve import PRECISION, Bracket, solve
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import ZERO_EPSILON, Batch, mean_gap
 from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.problem.task import subset
 
 # Every ε ≤ 0 means an infinite gap, so a negative floor loses nothing and keeps the optimum finite.
 _FLOOR = -1.0
@@ -45,7 +46,7 @@ def solve_restricted(
     backend: str | None = None,
 ) -> Fit:
     """ε of a set. The solve stops early if a plan shows that the gap is infinite."""
-    chosen = tuple(sorted(map(int, objectives)))
+    chosen = subset(objectives)
     bracket = solve(
         batch,
         Minimax.of(np.array(chosen), _FLOOR),

@@ -85,6 +85,12 @@ class Run:
         allowed = (score for chosen, score in self.scores.items() if self.task.allows(chosen))
         return min(allowed, key=lambda score: score.gap, default=None)
 
+    def full_scores(self) -> list[Score]:
+        """The solved sets that are allowed and of the full size, best first."""
+        task = self.task
+        full = (s for s in self.scores.values() if len(s.chosen) == task.size)
+        return sorted((s for s in full if task.allows(s.chosen)), key=lambda score: score.gap)
+
     def ranking(self) -> list[int]:
         """The candidates by their share when all are allowed together, if that has been solved."""
         fits = [fit for (_, chosen), fit in self.fits.items() if chosen == self.task.candidates]

@@ -12,12 +12,9 @@ def search(run: Run, *, best: int = 1) -> float:
     task, walk = run.task, OpenSets(run.task)
 
     def cutoff(_: Subset = ()) -> float | None:
-        solved = (
-            s for s in run.scores.values() if len(s.chosen) == task.size and task.allows(s.chosen)
-        )
-        gaps = sorted(score.gap for score in solved)
+        solved = run.full_scores()
         # Half the tolerance is left for the brackets and for rounding.
-        return gaps[best - 1] / (1 + task.tolerance / 2) if len(gaps) >= best else None
+        return solved[best - 1].gap / (1 + task.tolerance / 2) if len(solved) >= best else None
 
     def propose(busy: Collection[Subset]) -> Subset | None:
         limit, table = cutoff(), run.table

@@ -5,6 +5,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
+from mip_objsel.formats.fields import refuse_newer
 from mip_objsel.formats.files import FilePath, atomic_write, read_npz, reading
 from mip_objsel.formats.records import from_json, to_json
 from mip_objsel.problem.arrays import Array
@@ -38,11 +39,8 @@ def read_archive(path: FilePath, key: str, noun: str) -> tuple[str, dict[str, np
     """The text under `key`, and all the arrays."""
     arrays = read_npz(path)
     text, number = arrays.get(key), arrays.get("format")
-    if number is not None and number.shape == () and number.dtype.kind in "iuf" and number > FORMAT:
-        raise InputError(
-            f"{path}: its format is {number}, and this version reads up to {FORMAT}. "
-            "Upgrade mip_objsel."
-        )
+    with reading(path):
+        refuse_newer(None if number is None else number.tolist(), FORMAT)
     if (
         number is None
         or number.tolist() != FORMAT

@@ -67,7 +67,11 @@ def check_format(number: Any, newest: int) -> None:
         raise InputError(f"'format' is missing. Add it, with the value {newest}.")
     if type(number) not in (int, float) or number < 1 or number % 1:
         raise InputError(f"'format' is {_show(number)}. Give the whole number {newest}.")
-    if number > newest:
+    refuse_newer(number, newest)
+
+
+def refuse_newer(number: Any, newest: int) -> None:
+    if isinstance(number, int | float) and number > newest:
         raise InputError(
             f"it is in format {number}, and this version reads up to format {newest}. "
             "Upgrade mip_objsel."

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from mip_objsel.formats.fields import refuse_newer
 from mip_objsel.formats.files import FilePath, atomic_write, read_text, reading
 from mip_objsel.formats.records import from_plain, parse, to_json, to_plain
 from mip_objsel.problem.errors import InputError
@@ -30,11 +31,7 @@ def read_result(path: FilePath) -> Result | Comparison:
     with reading(path):
         plain = parse(read_text(path))
         number = plain.get("format") if isinstance(plain, dict) else None
-        if isinstance(number, int) and number > FORMAT:
-            raise InputError(
-                f"its format is {number}, and this version reads up to {FORMAT}. "
-                "Upgrade mip_objsel."
-            )
+        refuse_newer(number, FORMAT)
         if number != FORMAT or not {"truth", "selected"} & plain.keys():
             raise InputError("this is not a result. Give a file that --output wrote.")
         if "truth" not in plain:

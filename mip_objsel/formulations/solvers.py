@@ -96,10 +96,7 @@ def solve_milp(
         return Solved(None, math.inf, stop)
     if status == highspy.HighsModelStatus.kTimeLimit and stop == "finished":
         stop = "time_limit"
-    elif (
-        status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
-        and stop == "finished"
-    ):
+    elif status != highspy.HighsModelStatus.kOptimal and stop == "finished":
         raise SolveError(
             f"HiGHS ended with '{highs.modelStatusToString(status)}'. Use --method search."
         )

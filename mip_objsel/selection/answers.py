@@ -77,9 +77,7 @@ def _input_fits(batch: Batch, fit: Fit, shares: Array) -> Iterator[InputFit]:
 
 def with_ranking(result: Result, run: Run, count: int) -> Result:
     """With the best sets that the run solved, best first."""
-    task = run.task
-    full = [s for s in run.scores.values() if len(s.chosen) == task.size and task.allows(s.chosen)]
-    best = sorted(full, key=lambda score: score.gap)[:count]
+    task, best = run.task, run.full_scores()[:count]
     notes = result.notes
     if result.stop != "finished":
         notes += ("The ranking holds the best sets solved so far; others may belong in it.",)
