@@ -8,14 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mip_objsel._version import __version__
+from mip_objsel.problem.display import Displayed as _Displayed
 
 if TYPE_CHECKING:
     from mip_objsel.api import export_model, save, verify
-    from mip_objsel.exact.verification import Verification
-    from mip_objsel.formats.checkpoint import Checkpoint
     from mip_objsel.formats.loading import load, read_patient
-    from mip_objsel.formats.pyomo_model import from_pyomo
-    from mip_objsel.formats.result_json import read_result
+    from mip_objsel.formats.models.pyomo_model import from_pyomo
+    from mip_objsel.formats.stored.checkpoint import Checkpoint
+    from mip_objsel.formats.stored.result_json import read_result
     from mip_objsel.imrt.draft import draft_protocol
     from mip_objsel.imrt.patient import Patient
     from mip_objsel.imrt.patient_input import patient_input
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from mip_objsel.problem.instance import Instance
     from mip_objsel.problem.objective import Limit, Objective
     from mip_objsel.problem.result import Comparison, Result
+    from mip_objsel.proof.verification import Verification
     from mip_objsel.report.page import write_report
     from mip_objsel.report.plots import (
         plot_bounds,
@@ -42,11 +43,11 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "api": ["export_model", "save", "verify"],
-    "exact.verification": ["Verification"],
-    "formats.checkpoint": ["Checkpoint"],
+    "proof.verification": ["Verification"],
+    "formats.stored.checkpoint": ["Checkpoint"],
     "formats.loading": ["load", "read_patient"],
-    "formats.pyomo_model": ["from_pyomo"],
-    "formats.result_json": ["read_result"],
+    "formats.models.pyomo_model": ["from_pyomo"],
+    "formats.stored.result_json": ["read_result"],
     "imrt.draft": ["draft_protocol"],
     "imrt.patient": ["Patient"],
     "imrt.patient_input": ["patient_input"],
@@ -83,3 +84,8 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+_Displayed.html_view = lambda answer: import_module(f"{__name__}.report.markup").notebook_html(
+    answer
+)

@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from mip_objsel.exact.verification import Verification, verify_certificate
-from mip_objsel.formats.certificate_npz import read_certificate, write_certificate
 from mip_objsel.formats.files import FilePath, atomic_write, reading
-from mip_objsel.formats.instance_json import write_instance
-from mip_objsel.formats.patient_npz import write_patient
-from mip_objsel.formats.protocol_toml import write_protocol
-from mip_objsel.formats.result_json import write_result
+from mip_objsel.formats.stored.certificate_npz import read_certificate, write_certificate
+from mip_objsel.formats.stored.instance_json import write_instance
+from mip_objsel.formats.stored.patient_npz import write_patient
+from mip_objsel.formats.stored.protocol_toml import write_protocol
+from mip_objsel.formats.stored.result_json import write_result
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.problem.certificate import Certificate
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Comparison, Result
+from mip_objsel.proof.verification import Verification, verify_certificate
 
 
 def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Verification:

@@ -4,9 +4,10 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "mip_objsel"
 LAYERS = [
     "problem",
+    "proof",
     "convex",
+    "search",
     "heuristics",
-    "exact",
     "formulations",
     "selection",
     "imrt",
@@ -24,4 +25,4 @@ def test_a_part_imports_only_the_parts_above_it():
         for imported in re.findall(r"(?:from|import) mip_objsel\.(\w+)", file.read_text("utf-8"))
         if imported in LAYERS[place + 1 :]
     }
-    assert upward == {("problem/result.py", "report")}  # for Jupyter
+    assert upward == set()

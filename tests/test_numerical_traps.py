@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from mip_objsel import Constraint, Input, InputError, Limit, Objective, SolveError, select, verify
-from mip_objsel.formulations import rounds, solving
-from mip_objsel.formulations.solvers import Solved
+from mip_objsel.formulations.solving import driver, rounds
+from mip_objsel.formulations.solving.solvers import Solved
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -106,7 +106,7 @@ def test_a_large_offset_does_not_loosen_the_proof_of_a_distance():
 
 @pytest.mark.parametrize("method", ["kkt", "extensive"])
 def test_a_false_verdict_of_infeasible_proves_nothing(method, monkeypatch):
-    for module in (solving, rounds):
+    for module in (driver, rounds):
         monkeypatch.setattr(module, "solve_milp", lambda *_, **__: Solved(None, math.inf))
     with pytest.raises(SolveError, match="found no point"):
         select(blackboard(), 2, method=method, distance="l1")

@@ -14,8 +14,8 @@ from mip_objsel.cli.console import complain, messages, output
 from mip_objsel.cli.outputs import check_targets
 from mip_objsel.cli.sources import Sources
 from mip_objsel.formats.loading import Cohort, Entry
-from mip_objsel.formats.protocol_toml import protocol_text, write_protocol
-from mip_objsel.formats.records import to_json
+from mip_objsel.formats.stored.protocol_toml import protocol_text, write_protocol
+from mip_objsel.formats.stored.records import to_json
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.imrt.statistics import dose_statistics

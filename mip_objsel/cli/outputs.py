@@ -12,7 +12,7 @@ from typer import Option
 import mip_objsel
 from mip_objsel.cli.console import complain, output
 from mip_objsel.formats.files import check_writable
-from mip_objsel.formats.result_json import result_json
+from mip_objsel.formats.stored.result_json import result_json
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.result import Comparison, Result

@@ -42,7 +42,7 @@ def plan(
 ) -> None:
     """Make the best plan for a result's objectives and weights. No observed plan is needed."""
     # These load the solvers, which other commands must be able to do without.
-    from mip_objsel.formats.plan_output import check_plan_path, plan_json, write_plan
+    from mip_objsel.formats.stored.plan_output import check_plan_path, plan_json, write_plan
     from mip_objsel.imrt.planning import plan_for, posed_patient
     from mip_objsel.report.dose_csv import write_dose_csv
     from mip_objsel.report.plan_tables import plan_summary, plan_tables

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from mip_objsel.cli.console import messages
 from mip_objsel.formats.input_kinds import InputKind, kind_of
 from mip_objsel.formats.loading import Cohort, read_cohort
-from mip_objsel.formats.protocol_toml import protocol_text
+from mip_objsel.formats.stored.protocol_toml import protocol_text
 from mip_objsel.problem.arrays import as_number
 from mip_objsel.problem.instance import Instance
 from mip_objsel.report.terminal import say

@@ -9,7 +9,7 @@ from typer import Option
 import mip_objsel
 from mip_objsel.cli.console import messages, output
 from mip_objsel.cli.sources import Sources
-from mip_objsel.formats.records import to_json, to_plain
+from mip_objsel.formats.stored.records import to_json, to_plain
 from mip_objsel.problem.errors import InputError
 from mip_objsel.report.terminal import say
 

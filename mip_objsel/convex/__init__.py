@@ -1,1 +1,1 @@
-"""Convex solves. Each returns a bracket that our own code computed, whichever back end ran."""
+"""One convex solve: its goal, the back ends that propose answers, and its bracket."""

@@ -14,10 +14,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.convex.duality import row_slices, term_slices
 from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import KINDS, Aggregate, Term
+from mip_objsel.proof.duality import row_slices, term_slices
 
 
 class StoredTerm(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 from mip_objsel.convex import clarabel_backend, highs_backend, interior
 from mip_objsel.convex.backend import Backend, NoOptimum, Proposal
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.duality import forward_bound
 from mip_objsel.convex.goals import Goal
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.certificate import Dual, Multipliers
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import SolveError
+from mip_objsel.proof.duality import forward_bound
 
 BACKENDS: dict[str, Backend] = {
     "interior": interior.proposals,

@@ -4,10 +4,10 @@ import re
 from enum import Enum
 from pathlib import Path
 
-from mip_objsel.formats.cort import BEAM_FILE
 from mip_objsel.formats.files import FilePath, reading
-from mip_objsel.formats.folders import matching_files
-from mip_objsel.formats.paper_folder import STRUCTURE_FILE
+from mip_objsel.formats.planning.cort import BEAM_FILE
+from mip_objsel.formats.planning.folders import matching_files
+from mip_objsel.formats.planning.paper_folder import STRUCTURE_FILE
 from mip_objsel.problem.errors import InputError
 
 

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mip_objsel.formats.cort import Beams, read_cort
 from mip_objsel.formats.files import FilePath, reading
 from mip_objsel.formats.input_kinds import InputKind, kind_of
-from mip_objsel.formats.instance_json import read_instance
-from mip_objsel.formats.matrad import read_matrad
-from mip_objsel.formats.observing import observed_input, observed_patient
-from mip_objsel.formats.paper_folder import read_paper_folder
-from mip_objsel.formats.patient_npz import read_patient_npz
-from mip_objsel.formats.plans import Observation, read_observation
-from mip_objsel.formats.protocol_toml import read_protocol
-from mip_objsel.formats.senses import Offset, check_maximised
-from mip_objsel.formats.vlp import read_vlp
+from mip_objsel.formats.models.senses import Offset, check_maximised
+from mip_objsel.formats.models.vlp import read_vlp
+from mip_objsel.formats.planning.cort import Beams, read_cort
+from mip_objsel.formats.planning.matrad import read_matrad
+from mip_objsel.formats.planning.observing import observed_input, observed_patient
+from mip_objsel.formats.planning.paper_folder import read_paper_folder
+from mip_objsel.formats.planning.plans import Observation, read_observation
+from mip_objsel.formats.stored.instance_json import read_instance
+from mip_objsel.formats.stored.patient_npz import read_patient_npz
+from mip_objsel.formats.stored.protocol_toml import read_protocol
 from mip_objsel.imrt.draft import draft_protocol
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.patient_input import unchecked_input

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from mip_objsel.convex.duality import ROUNDING_LEVEL
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.highs_backend import linear_program
 from mip_objsel.formulations.lifted import Expression, Lifted
@@ -24,6 +23,7 @@ from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.objective import Objective
+from mip_objsel.proof.duality import ROUNDING_LEVEL
 
 NO_SLACK = 1e-7
 """A row that never has more slack than this is an equality."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from mip_objsel.convex.run import Run
 from mip_objsel.heuristics.choice import with_best_addition
 from mip_objsel.problem.arrays import Array, Matrix, as_number, as_vector
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.run import Run
 
 PAPER_COEFFICIENTS = (5.0, 5.0, 1.0)
 """Of the Gramian distance, of a difference in kind, and of the difference in thresholds."""

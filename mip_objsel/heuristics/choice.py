@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from mip_objsel.convex.run import Run
 from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.run import Run
 
 TIE = 1e-5
 """Gaps this close are tied: a bracket cannot tell them apart."""

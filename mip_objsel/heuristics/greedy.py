@@ -1,8 +1,8 @@
 """G-Solo and G-Batch-S: add the objective that lowers the gap most, until the set is full."""
 
-from mip_objsel.convex.run import Run
 from mip_objsel.heuristics.choice import with_best_addition
 from mip_objsel.problem.task import Subset
+from mip_objsel.search.run import Run
 
 
 def greedy(run: Run, *, prune: bool = True) -> Subset:

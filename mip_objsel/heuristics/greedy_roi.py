@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from mip_objsel.convex.run import Run
 from mip_objsel.heuristics.choice import with_best_addition
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.task import Subset
+from mip_objsel.search.run import Run
 
 
 def greedy_roi(run: Run, *, group_order: Sequence[str] = (), prune: bool = True) -> Subset:

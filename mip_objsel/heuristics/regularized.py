@@ -6,7 +6,6 @@ from typing import TypeAlias
 import numpy as np
 
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.run import Run
 from mip_objsel.convex.solve import Bracket, solve
 from mip_objsel.heuristics.choice import best_of
 from mip_objsel.problem.arrays import Array, as_vector
@@ -14,6 +13,7 @@ from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.run import Run
 
 Penalty: TypeAlias = float | Sequence[float] | Mapping[str, float] | str
 

@@ -1,9 +1,9 @@
 """Greedy, and then the best single exchange for as long as one helps."""
 
-from mip_objsel.convex.run import Run
 from mip_objsel.heuristics.choice import best_of
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.run import Run
 
 
 def swap(run: Run, *, prune: bool = True) -> Subset:

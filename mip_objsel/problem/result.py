@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from mip_objsel.problem.certificate import Certificate
+from mip_objsel.problem.display import Displayed
 
 Stop: TypeAlias = Literal["finished", "time_limit", "interrupted"]
 
@@ -62,7 +63,7 @@ class BigM:
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Displayed):
     """The chosen set. `lower_bound` holds for every allowed set, and is None for a heuristic.
 
     With a norm or ideal-point distance, `distance` holds the value and the bound refers to it.
@@ -164,11 +165,6 @@ class Result:
         chosen = f"{self.method}: {', '.join(self.selected)}; gap {format_gap(self.gap)}"
         return "\n".join([chosen, self.verdict, self.meaning, *self.notes])
 
-    def _repr_html_(self) -> str:
-        from mip_objsel.report.markup import notebook_html  # the one import against the layering
-
-        return notebook_html(self)
-
 
 @dataclass(frozen=True)
 class PathPoint:
@@ -183,17 +179,12 @@ class PathPoint:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Displayed):
     truth: Result
     heuristics: tuple[Result, ...]
     path: tuple[PathPoint, ...] = ()
     pool_gap: float | None = None
     """With a path: the gap of all the candidates together, which no set can beat."""
-
-    def _repr_html_(self) -> str:
-        from mip_objsel.report.markup import notebook_html
-
-        return notebook_html(self)
 
 
 def format_gap(value: float | None) -> str:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mip_objsel.convex.duality import ROUNDING_NOTE
-from mip_objsel.convex.outcome import Outcome
 from mip_objsel.convex.restricted import Fit
-from mip_objsel.convex.run import Run
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
 from mip_objsel.problem.result import InputFit, Progress, Result, ScoredSet, closes
+from mip_objsel.proof.duality import ROUNDING_NOTE
+from mip_objsel.search.outcome import Outcome
+from mip_objsel.search.run import Run
 
 
 def build_result(

@@ -6,15 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias, Unpack
 
-from mip_objsel.convex.outcome import until_stopped
-from mip_objsel.convex.run import Run
-from mip_objsel.convex.workers import open_workers
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, Instance, as_instance
 from mip_objsel.problem.result import Comparison, PathPoint, Result
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Subset, Task, matching, pose, subset
-from mip_objsel.selection.afterwards import with_true_gap
+from mip_objsel.search.outcome import until_stopped
+from mip_objsel.search.run import Run
+from mip_objsel.search.workers import open_workers
 from mip_objsel.selection.methods import (
     HEURISTICS,
     METHODS,
@@ -25,6 +24,7 @@ from mip_objsel.selection.methods import (
     find_method,
     scored,
 )
+from mip_objsel.selection.rescoring import with_true_gap
 from mip_objsel.selection.select import answer, time_limited
 from mip_objsel.selection.watch import Listener, Store, checkpointed
 

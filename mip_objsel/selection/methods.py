@@ -7,12 +7,6 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, TypedDict
 
-from mip_objsel.convex.outcome import Outcome, best_so_far, score_in_haste, until_stopped
-from mip_objsel.convex.run import Run
-from mip_objsel.exact.enumeration import check_enumerable, enumerate_sets
-from mip_objsel.exact.ideal_search import search_ideal
-from mip_objsel.exact.proof import prove
-from mip_objsel.exact.search import search
 from mip_objsel.heuristics.anatomy import anatomy
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.heuristics.greedy_roi import greedy_roi
@@ -22,6 +16,12 @@ from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.paper import PAPER_NAMES
 from mip_objsel.problem.task import Subset, Task
+from mip_objsel.search.best_set import search
+from mip_objsel.search.certifying import prove
+from mip_objsel.search.enumeration import check_enumerable, enumerate_sets
+from mip_objsel.search.ideal_search import search_ideal
+from mip_objsel.search.outcome import Outcome, best_so_far, score_in_haste, until_stopped
+from mip_objsel.search.run import Run
 
 NORMS = ("l1", "linf")
 IDEAL_POINT = {"ideal-l1": 1, "ideal-l2": 2}
@@ -87,7 +87,7 @@ def _proved(method: Callable[..., float], run: Run, **options: Any) -> Outcome:
 
 def _formulations() -> ModuleType:
     # Pyomo takes a second to import, so it waits until a model is wanted.
-    return import_module("mip_objsel.formulations.solving")
+    return import_module("mip_objsel.formulations.solving.driver")
 
 
 def _formulation(name: str, run: Run, **options: Any) -> Outcome:

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from mip_objsel.convex.run import Run
-from mip_objsel.formulations.solving import build, solve_built
+from mip_objsel.formulations.solving.driver import build, solve_built
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Result
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, pose
-from mip_objsel.selection.afterwards import with_true_gap
+from mip_objsel.search.run import Run
 from mip_objsel.selection.answers import build_result
 from mip_objsel.selection.methods import check_options, find_method
+from mip_objsel.selection.rescoring import with_true_gap
 from mip_objsel.selection.select import time_limited
 
 _FORMULATIONS = ("dual", "kkt", "extensive")

@@ -6,15 +6,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mip_objsel.convex.outcome import Outcome, best_so_far, until_stopped
-from mip_objsel.convex.run import Run
-from mip_objsel.convex.workers import open_workers
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Result, closes, format_gap
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, matching, pose
-from mip_objsel.selection.afterwards import unseen_task, with_held_out, with_true_gap
+from mip_objsel.search.outcome import Outcome, best_so_far, until_stopped
+from mip_objsel.search.run import Run
+from mip_objsel.search.workers import open_workers
 from mip_objsel.selection.answers import build_result, with_ranking
 from mip_objsel.selection.methods import (
     NORMS,
@@ -25,6 +24,7 @@ from mip_objsel.selection.methods import (
     find_method,
     scored,
 )
+from mip_objsel.selection.rescoring import unseen_task, with_held_out, with_true_gap
 from mip_objsel.selection.watch import Listener, Store, checkpointed, watched
 
 

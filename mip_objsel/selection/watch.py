@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeAlias
 
-from mip_objsel.convex.run import Run
-from mip_objsel.exact.open_sets import least_bound
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.result import Progress
+from mip_objsel.proof.open_sets import least_bound
+from mip_objsel.search.run import Run
 
 Listener: TypeAlias = Callable[[str, Progress], None]
 """Called after each solve with the method's name and how far it has come."""

@@ -8,12 +8,12 @@ import pytest
 from benchmarks import peer
 from mip_objsel import Constraint, Input, Objective, SolveError, generate
 from mip_objsel.convex import solve as solving
-from mip_objsel.convex.duality import forward_bound
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.certificate import Dual, Multipliers
 from mip_objsel.problem.clock import Deadline, OutOfTime
+from mip_objsel.proof.duality import forward_bound
 from tests.cases import ALL_KINDS, LINEAR_KINDS, blackboard, random_instance
 
 pytestmark = pytest.mark.parametrize("backend", solving.BACKENDS)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mip_objsel.formats.instance_json import write_instance
 from mip_objsel.formats.loading import load, read_patient
-from mip_objsel.formats.patient_npz import write_patient
-from mip_objsel.formats.protocol_toml import write_protocol
+from mip_objsel.formats.stored.instance_json import write_instance
+from mip_objsel.formats.stored.patient_npz import write_patient
+from mip_objsel.formats.stored.protocol_toml import write_protocol
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.protocol import Protocol, StructureRules
 from mip_objsel.problem.errors import InputError, InputWarning

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from mip_objsel import InputError, fit, generate, load, select
-from mip_objsel.formulations import solving
-from mip_objsel.formulations.solvers import Solved
+from mip_objsel.formulations.solving import driver
+from mip_objsel.formulations.solving.solvers import Solved
 from tests.cases import ALL_KINDS, LINEAR_KINDS, blackboard, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -94,13 +94,13 @@ def test_a_time_limit_gives_an_incumbent_and_a_valid_bound(method):
 
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_a_solver_that_disagrees_with_the_convex_solve_proves_nothing(monkeypatch, factor):
-    honest = solving.solve_milp
+    honest = driver.solve_milp
 
     def wrong(*arguments, **options):
         point, bound, stop = honest(*arguments, **options)
         return Solved(point, factor * bound, stop)
 
-    monkeypatch.setattr(solving, "solve_milp", wrong)
+    monkeypatch.setattr(driver, "solve_milp", wrong)
     result = select(random_instance(0, LINEAR_KINDS), 2, method="dual")
     assert not result.proven
     assert result.lower_bound is None or result.lower_bound < result.gap / 1.01

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from mip_objsel import InputError, build_model, load, select
-from mip_objsel.formulations.matrices import Matrices
-from mip_objsel.formulations.start import set_start
+from mip_objsel.formulations.solving.matrices import Matrices
+from mip_objsel.formulations.solving.start import set_start
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")

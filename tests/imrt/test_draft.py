@@ -14,7 +14,7 @@ from mip_objsel import (
     draft_protocol,
     patient_input,
 )
-from mip_objsel.formats.protocol_toml import parse_protocol, protocol_text
+from mip_objsel.formats.stored.protocol_toml import parse_protocol, protocol_text
 from mip_objsel.imrt.protocol import paper_protocol
 from mip_objsel.problem.task import pose
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.formats.loading import load
-from mip_objsel.formats.patient_npz import write_patient
+from mip_objsel.formats.stored.patient_npz import write_patient
 from mip_objsel.imrt.phantom import generate
 from mip_objsel.imrt.phantom.anatomy import Anatomy
 from mip_objsel.imrt.phantom.beams import dose_matrix

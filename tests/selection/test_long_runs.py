@@ -25,8 +25,8 @@ from mip_objsel import (
     select,
     verify,
 )
-from mip_objsel.convex import outcome
 from mip_objsel.convex.interior import method
+from mip_objsel.search import outcome
 from tests.cases import random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -98,7 +98,7 @@ def test_losing_a_dask_worker_in_mid_run_does_not_change_the_gap(tmp_path):
 
 def test_an_address_with_no_scheduler_gets_a_clear_message(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("mip_objsel.convex.workers._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("mip_objsel.search.workers._CONNECT_SECONDS", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
@@ -232,7 +232,7 @@ def test_trouble_after_the_proof_does_not_cost_the_proof(trouble, monkeypatch):
     def failing(*_):
         raise trouble
 
-    monkeypatch.setattr("mip_objsel.selection.afterwards.solve_restricted", failing)
+    monkeypatch.setattr("mip_objsel.selection.rescoring.solve_restricted", failing)
     result = select(COHORT.inputs[0], 2, linearize=2, hold_out=COHORT.inputs[1])
     assert (result.proven, result.true_gap, result.held_out) == (True, None, ())
     assert "held-out score" in result.notes[-1]

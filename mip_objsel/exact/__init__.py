@@ -1,1 +1,0 @@
-"""The methods whose proof is a pool of plans, and the check of that proof."""

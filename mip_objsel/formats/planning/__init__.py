@@ -1,0 +1,1 @@
+"""Treatment planning systems' files, and the plans and doses that come with them."""

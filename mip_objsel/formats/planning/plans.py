@@ -1,0 +1,116 @@
+"""An observed plan, or its dose, that comes apart from its input."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.formats.files import FilePath, read_npy, reading
+from mip_objsel.formats.planning.mat import read_mat
+from mip_objsel.formats.text.vector_text import read_vector
+from mip_objsel.problem.arrays import Array, as_vector
+from mip_objsel.problem.errors import InputError
+
+_SIGNATURES = {b"MATLAB ": ".mat", b"\x93NUMPY": ".npy", b"PK\x03\x04": ".zip"}
+_LONGEST_SPARSE_VECTOR = 2**28
+
+
+class Observation(NamedTuple):
+    """A vector or a cube of numbers, before its input says what they stand for.
+
+    `source` names it in messages. `is_dose` is false where it was offered as a plan. A dose that
+    is `unscaled` is in the units of the file's own matrix, as matRad's cubes are.
+    """
+
+    values: Array
+    source: str
+    is_dose: bool = False
+    unscaled: bool = False
+    labels: tuple[str, ...] = ()
+
+    def wrong_length(self, wanted: int, needs: str, remedy: str) -> InputError:
+        shape, noun = self.values.shape, "entries" if self.is_dose else "weights"
+        found = f"{shape[0]:,} {noun}" if len(shape) == 1 else f"the shape {shape}"
+        if shape == (wanted + 1,):
+            remedy += " If the first number is a header or a count, remove it."
+        return InputError(f"{self.source} has {found}, but {needs}. {remedy}")
+
+
+def read_observation(source: Any, *, is_dose: bool = False) -> Observation:
+    """What a text, .npy or .mat file holds, or an array."""
+    noun = "the dose" if is_dose else "the plan"
+    if not isinstance(source, str | os.PathLike):
+        return Observation(as_numbers(source, noun), noun, is_dose)
+    name = f"{noun} in {source}"
+    with reading(source):
+        match _kind(source):
+            case ".npy":
+                return Observation(as_numbers(read_npy(source), noun), name, is_dose)
+            case ".mat":
+                return _from_mat(source, noun, is_dose)
+            case ".zip":
+                raise InputError("this is a spreadsheet or an archive. Save it as CSV or .npy.")
+        values, labels = read_vector(source)
+        return Observation(values, name, is_dose, labels=labels)
+
+
+def result_dose(path: FilePath) -> Observation | None:
+    """matRad's resultGUI.physicalDose, if the file has it."""
+    result = read_mat(path, {"resultGUI": ("physicalDose",)}).get("resultGUI")
+    cube = result.get("physicalDose") if isinstance(result, dict) else None
+    if not _is_array(cube):
+        return None
+    name = "resultGUI.physicalDose"
+    return Observation(as_numbers(cube, name), name, is_dose=True, unscaled=True)
+
+
+def _kind(path: FilePath) -> str:
+    if (suffix := Path(path).suffix.lower()) in (".mat", ".npy") or not Path(path).is_file():
+        return suffix  # a pipe can be read only once
+    with open(path, "rb") as file:
+        start = file.read(128)
+    is_binary = b"\0" in start
+    return next((k for s, k in _SIGNATURES.items() if is_binary and start.startswith(s)), ".txt")
+
+
+def as_numbers(values: Any, noun: str) -> Array:
+    """Finite floats: a vector for any row or column, and otherwise in the shape given."""
+    if sparse.issparse(values):
+        if not _is_vector(values) or max(values.shape) > _LONGEST_SPARSE_VECTOR:
+            raise InputError(f"{noun} is a sparse matrix of shape {values.shape}. Give a vector.")
+        values = values.toarray()
+    if not isinstance(values, np.ndarray):
+        return as_vector(values, noun)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{noun} holds {values.dtype.name} values. Give real numbers.")
+    flat = as_vector(values.ravel(order="F"), noun)
+    return flat if values.size in (1, *values.shape) else flat.reshape(values.shape, order="F")
+
+
+def _from_mat(path: FilePath, noun: str, is_dose: bool) -> Observation:
+    """matRad's own result, or else the variable w or dose, or else the only array."""
+    usual, source = "dose" if is_dose else "w", f"{noun} in {path}"
+    named = read_mat(path, {"resultGUI": (usual,), usual: None})
+    for owner in (named.get("resultGUI"), named):
+        if isinstance(owner, dict) and _is_array(owner.get(usual), least=1):
+            return Observation(as_numbers(owner[usual], noun), source, is_dose)
+    if cube := result_dose(path):
+        return cube._replace(source=f"{cube.source} in {path}")
+    arrays = {name: value for name, value in read_mat(path).items() if _is_array(value)}
+    if not is_dose:
+        arrays = {name: value for name, value in arrays.items() if _is_vector(value)} or arrays
+    if len(arrays) != 1:
+        found = f"the arrays {', '.join(arrays)}" if arrays else "no vector of numbers"
+        raise InputError(f"it holds {found}. Save {noun} alone, or under the name {usual}.")
+    return Observation(as_numbers(next(iter(arrays.values())), noun), source, is_dose)
+
+
+def _is_array(value: Any, least: int = 2) -> bool:
+    is_numeric = sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype != object)
+    return is_numeric and min(value.shape) > 0 and max(value.shape) >= least
+
+
+def _is_vector(value: Any) -> bool:
+    return sum(side > 1 for side in value.shape) <= 1

@@ -1,0 +1,1 @@
+"""Our own files. Each carries a format number."""

@@ -1,0 +1,49 @@
+"""Results and comparisons as JSON."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from mip_objsel.formats.fields import refuse_newer
+from mip_objsel.formats.files import FilePath, atomic_write, read_text, reading
+from mip_objsel.formats.stored.records import from_plain, parse, to_json, to_plain
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.result import Comparison, Result
+
+FORMAT = 1
+
+
+def result_json(answer: Result | Comparison) -> str:
+    plain = {"format": FORMAT, **to_plain(answer)}
+    if isinstance(answer, Comparison):
+        plain["truth"] = {"format": FORMAT, **plain["truth"]}
+        plain["heuristics"] = [{"format": FORMAT, **row} for row in plain["heuristics"]]
+    return to_json(plain, indent=2)
+
+
+def write_result(answer: Result | Comparison, path: FilePath) -> None:
+    with atomic_write(path) as file:
+        file.write(result_json(answer) + "\n")
+
+
+def read_result(path: FilePath) -> Result | Comparison:
+    """What `--output` wrote: a result, or for `compare` a comparison."""
+    with reading(path):
+        plain = parse(read_text(path))
+        number = plain.get("format") if isinstance(plain, dict) else None
+        refuse_newer(number, FORMAT)
+        if number != FORMAT or not {"truth", "selected"} & plain.keys():
+            raise InputError("this is not a result. Give a file that --output wrote.")
+        if "truth" not in plain:
+            result = _with_bound(from_plain(plain, Result))
+            unknown = result.distance is None and result.distance_name != "gap"
+            return replace(result, distance=math.inf) if unknown else result
+        comparison = from_plain(plain, Comparison)
+        path_points = tuple(map(_with_bound, comparison.path))
+        return replace(comparison, truth=_with_bound(comparison.truth), path=path_points)
+
+
+def _with_bound(answer: Any) -> Any:
+    """A proven answer has a bound, so a null one is infinite rather than absent."""
+    infinite = answer.proven and answer.lower_bound is None
+    return replace(answer, lower_bound=math.inf) if infinite else answer

@@ -1,0 +1,203 @@
+"""One row or one column of numbers in a text file, as people and spreadsheets save it."""
+
+import csv
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from mip_objsel.formats.files import FilePath, read_text, reading
+from mip_objsel.formats.text.number_text import is_number, parse_numbers
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.errors import InputError
+
+MAX_VECTOR_BYTES = 2**27
+
+_VALUE_HEADING = re.compile(r"(w|x|weights?|values?|plan|fluence|intensity|dose)\b.*", re.I)
+_COMMA_DECIMAL = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+)?([eE][-+]?\d+)?")
+_INDEX_HEADING = re.compile(r"(beamlet|voxel|variable)?[ _]?(index|id|number|nr|no)?", re.I)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SHORTEST_SURE_INDEX = 6  # fewer lines than this could count upwards by chance
+
+
+class Vector(NamedTuple):
+    """The numbers, and the name beside each one if the file has names."""
+
+    values: Array
+    labels: tuple[str, ...] = ()
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_vector(path: FilePath) -> Vector:
+    with reading(path):
+        return parse_vector(read_text(path, MAX_VECTOR_BYTES))
+
+
+def parse_vector(text: str) -> Vector:
+    lines = {
+        number: line.strip(" \xa0\x1a\ufeff")
+        for number, line in enumerate(
+            _without_brackets(text.translate(_FULL_WIDTH)).split("\n"), start=1
+        )
+        if line.strip(' \t,;"\xa0\x1a\ufeff') and not line.lstrip().startswith(("#", "%"))
+    }
+    if not lines:
+        raise InputError("it holds no numbers. Give one row or one column of them.")
+    delimiter = _delimiter(lines)
+    header, rows = _split_off_header([_Row(n, _cells(s, delimiter)) for n, s in lines.items()])
+    width = len(rows[0].cells)
+    columns = [j for j in range(width) if is_number(rows[-1].cells[j])]
+    if header and not header[0] and columns[0] == 0 and len(columns) > 1 and len(rows) == 1:
+        columns = columns[1:]  # the unnamed index of a table with one row
+    cells = [(row.line, row.cells[j]) for row in rows for j in columns]
+    table = parse_numbers(cells, commas_are_decimal=delimiter == ";").reshape(len(rows), -1)
+    headings = [header[j] for j in columns] if header else []
+    has_names = not is_number(rows[-1].cells[0])
+    names = [row.cells[0] for row in rows] if has_names else []
+    return _vector(table, headings, names, rows[0].line)
+
+
+def _without_brackets(text: str) -> str:
+    """Lists that were printed by Python or MATLAB come in brackets."""
+    body = text.strip().removesuffix(";")
+    if body.startswith("[") and body.endswith("]"):
+        return text.replace("[", " ").replace("]", " ")
+    return text
+
+
+def _delimiter(lines: dict[int, str]) -> str | None:
+    """What separates the cells of the last line, which is never a title. None is white space."""
+    last = re.sub(r'"[^"]*"', '""', lines[max(lines)])
+    for mark in ";\t|":
+        if mark in last.strip():
+            return mark
+    if "," not in last:
+        return None
+    parts = last.split()
+    if len(parts) > 1 and all(map(_COMMA_DECIMAL.fullmatch, parts)):
+        return None
+    return None if _commas_are_decimal(lines) else ","
+
+
+def _commas_are_decimal(lines: dict[int, str]) -> bool:
+    """Whether lines such as 3,25 are one number each, rather than an index and a value."""
+    data = {n: line.strip() for n, line in lines.items() if re.match(r"\s*[-+−]?\d", line)}
+    if len(data) < 2 or not all(map(_COMMA_DECIMAL.fullmatch, data.values())):
+        return False
+    if not all("," in line for line in data.values()):
+        return True
+    above = [line for n, line in lines.items() if n < min(data)]
+    if above and re.fullmatch(r"[^,]*,[^, ][^,]*", above[-1]):  # a header of two columns
+        return False
+    firsts = [line.split(",")[0] for line in data.values()]
+    if not all(map(str.isdecimal, firsts)) or _order(np.array(firsts, float)) is None:
+        return True
+    if len(data) < _SHORTEST_SURE_INDEX:
+        raise InputError(
+            f"line {min(data)}: '{data[min(data)]}' could be an index and a value, or one number "
+            "with a decimal comma. Add a header such as index,weight, or use decimal points."
+        )
+    return False
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        cells = re.findall(r'"[^"]*"|[^ \t]+', line)
+    elif '"' not in line:
+        cells = line.split(delimiter)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"its quotes cannot be read ({error}). Take them out.") from None
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The header, if there is one, and the rows of data. Titles above them are dropped."""
+
+    def pattern(row: _Row) -> list[bool]:
+        return [is_number(cell) for cell in row.cells]
+
+    def is_heading(row: _Row) -> bool:
+        has_words = any(re.search(r"[^\W\d]", cell) and not is_number(cell) for cell in row.cells)
+        begins_as_data = (
+            expected[0] and pattern(row)[:1] == [True] and len(row.cells) == len(expected)
+        )
+        is_wordy = has_words or row.cells[:1] == [""] or not re.search(r"\d", "".join(row.cells))
+        return pattern(row) != expected and is_wordy and not begins_as_data
+
+    if not any(expected := pattern(rows[-1])):
+        raise InputError(
+            f"line {rows[-1].line}: {_shown(rows[-1])} is not a number. Correct or remove it."
+        )
+    start = next(index for index, row in enumerate(rows) if not is_heading(row))
+    for row in rows[start:]:
+        if pattern(row) != expected:
+            raise InputError(
+                f"line {row.line} holds {_shown(row)}, but line {rows[-1].line} holds "
+                f"{_shown(rows[-1])}. Give one row or one column of numbers, with none missing."
+            )
+    gaps = [j for j in range(expected.index(True), len(expected)) if not expected[j]]
+    if gaps and start == len(rows) - 1:
+        raise InputError(
+            f"line {rows[-1].line}: entry {gaps[0] + 1} is '{rows[-1].cells[gaps[0]][:40]}'. "
+            "Give a number."
+        )
+    header = rows[start - 1].cells if start else []
+    if len(header) > len(expected) and _VALUE_HEADING.fullmatch(header[-1]):
+        header = header[: len(expected)]  # the values are missing, or the heading has spaces
+    return header if len(header) == len(expected) else [], rows[start:]
+
+
+def _shown(row: _Row) -> str:
+    text = " | ".join(row.cells)
+    return f"'{text[:40]}{'...' if len(text) > 40 else ''}'"
+
+
+def _vector(table: Array, headings: list[str], names: list[str], line: int) -> Vector:
+    """The one row or column of a table that is not an index."""
+    height, width = table.shape
+    named = [j for j, heading in enumerate(headings) if _VALUE_HEADING.fullmatch(heading)]
+    if width == 1:
+        if headings and _INDEX_HEADING.fullmatch(headings[0]) and _order(table[:, 0]) is not None:
+            raise InputError(f"its only numbers are the index '{headings[0]}'. Add the values.")
+        return _labelled(table[:, 0], names)
+    if height == 1:
+        return _labelled(table[0], headings)
+    order = _order(table[:, 0])
+    if len(named) == 1 or (width == 2 and order is not None):
+        column = named[0] if len(named) == 1 else 1
+        return Vector(table[order, column] if column and order is not None else table[:, column])
+    if height == 2 and (order := _order(table[0])) is not None:
+        return Vector(table[1, order])
+    raise InputError(
+        f"from line {line} it holds {height:,} rows of {width:,} numbers. Give one row or one "
+        "column, at most with an index that counts from 0 or 1, or head the column 'weight'."
+    )
+
+
+def _labelled(values: Array, labels: list[str]) -> Vector:
+    """Names such as x2, x1, x3 are an index too."""
+    numbered = [re.fullmatch(r"(\D*)(\d{1,9})\D*", label) for label in labels]
+    parts = [found.groups() for found in numbered if found]
+    if len(parts) == len(values) and len({stem for stem, _ in parts}) == 1:
+        order = _order(np.array([number for _, number in parts], float))
+        if order is not None:
+            return Vector(values[order], tuple(labels[i] for i in order))
+    return Vector(values, tuple(labels))
+
+
+def _order(index: Array) -> np.ndarray | None:
+    """What sorts a column that counts from 0 or 1, or None if it does not count."""
+    order = np.argsort(index)
+    first = index[order[0]]
+    counts = first in (0, 1) and np.array_equal(index[order], first + np.arange(len(index)))
+    return order if counts else None

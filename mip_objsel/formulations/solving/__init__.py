@@ -1,0 +1,1 @@
+"""Solving a formulation: solvers, starts, rounds of relaxations, and rechecks."""

@@ -1,0 +1,1 @@
+"""The checker. It imports no solver, and believes none."""

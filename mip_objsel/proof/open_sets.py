@@ -1,0 +1,163 @@
+"""The allowed sets whose bound is still below a cutoff, found without listing the others.
+
+A depth-first search adds one objective at a time. At each node a branching rule names objectives
+of which every open completion must hold one; the i-th child takes the i-th and forgoes the earlier.
+"""
+
+import math
+from collections.abc import Callable, Container, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
+from mip_objsel.problem.task import Subset, Task, subset
+from mip_objsel.proof.gap_table import GapTable
+
+_PLANS_INSPECTED = 40
+
+
+class _Rule(Protocol):
+    def branches(self, chosen: Subset, free: int, slots: int) -> list[int]:
+        """`free` is a bit mask. With one slot left, exactly the objectives that leave it open."""
+
+
+def _bits(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def _masks(table: np.ndarray) -> list[int]:
+    packed = np.packbits(table, axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+
+
+class _HittingRule:
+    """One batch: an open set must hold, for each plan, an objective that the plan leaves open."""
+
+    def __init__(self, table: GapTable, cutoff: float) -> None:
+        leaves_open = table.gaps < cutoff
+        leaves_open = leaves_open[:, np.argsort(leaves_open.sum(axis=0), kind="stable")]
+        self.objectives_of, self.plans_of = _masks(leaves_open.T), _masks(leaves_open)
+        self.all_plans = (1 << leaves_open.shape[1]) - 1
+
+    def branches(self, chosen: Subset, free: int, slots: int) -> list[int]:
+        unanswered, plans_of = self.all_plans, self.plans_of
+        for k in chosen:
+            unanswered &= ~plans_of[k]
+        fewest, covered, disjoint = free, 0, 0
+        for inspected, plan in enumerate(_bits(unanswered)):
+            answers = self.objectives_of[plan] & free
+            if not answers & covered:  # plans with no answer in common need a slot each
+                covered |= answers
+                disjoint += 1
+                if disjoint > slots or not answers:
+                    return []
+            if slots == 1:
+                fewest &= answers
+                if not fewest:
+                    return []
+            elif answers.bit_count() < fewest.bit_count():
+                fewest = answers
+            if slots > 1 and inspected == _PLANS_INSPECTED:
+                break
+        return sorted(_bits(fewest), key=lambda k: -(plans_of[k] & unanswered).bit_count())
+
+
+class _MeanRule:
+    """Several batches: a child lives if it would be open with all the objectives left to it."""
+
+    def __init__(self, table: GapTable, cutoff: float) -> None:
+        self.table, self.cutoff = table, cutoff
+
+    def branches(self, chosen: Subset, free: int, slots: int) -> list[int]:
+        table, additions = self.table, np.fromiter(_bits(free), dtype=np.intp)
+        by_plan = np.minimum(table.gaps[additions], table.by_plan(chosen))
+        bounds = table.by_batch(by_plan).mean(axis=1)
+        order = np.argsort(bounds, kind="stable")
+        if slots == 1:
+            return additions[order][bounds[order] < self.cutoff].tolist()
+        with_the_rest = np.full(by_plan.shape[1], np.inf)
+        for alive in range(len(order), 0, -1):
+            np.minimum(with_the_rest, by_plan[order[alive - 1]], out=with_the_rest)
+            if table.by_batch(with_the_rest).mean() < self.cutoff:
+                return additions[order[:alive]].tolist()
+        return []
+
+
+class OpenSets:
+    """A search that can be resumed, as long as bounds only rise and the cutoff only falls."""
+
+    def __init__(self, task: Task) -> None:
+        self.size = task.size
+        self._stack = [(task.required, sum(1 << k for k in task.optional))]
+        self._rule: tuple[GapTable, float, _Rule] | None = None
+
+    def first(
+        self,
+        table: GapTable,
+        cutoff: float,
+        skip: Callable[[Subset], bool] = lambda chosen: False,
+        deadline: Deadline = NEVER,
+    ) -> Subset | None:
+        """An open set of the full size, or None. It stays first until it is closed or skipped."""
+        if self._rule is None or self._rule[:2] != (table, cutoff):
+            kind = _HittingRule if len(table.starts) == 1 else _MeanRule
+            self._rule = table, cutoff, kind(table, cutoff)
+        rule, stack = self._rule[2], self._stack
+        while stack:
+            deadline.check()
+            chosen, free = stack.pop()
+            if (slots := self.size - len(chosen)) == 0:
+                if table.bound(chosen) < cutoff and not skip(subset(chosen)):
+                    stack.append((chosen, free))
+                    return subset(chosen)
+            elif free.bit_count() >= slots:
+                children = []
+                for k in rule.branches(chosen, free, slots):
+                    free &= ~(1 << k)
+                    children.append(((*chosen, k), free))
+                stack.extend(reversed(children))
+        return None
+
+
+def descend(table: GapTable, task: Task, chosen: Subset, avoid: Container[Subset] = ()) -> Subset:
+    """From a set of the full size, exchange objectives one by one while the bound falls."""
+    best, improved = math.inf if chosen in avoid else table.bound(chosen), True
+    while improved and len(chosen) < len(task.candidates):
+        improved, outside = False, [k for k in task.candidates if k not in chosen]
+        current = chosen
+        for leaving in set(current) - set(task.required):
+            rest = [k for k in current if k != leaving]
+            bounds = table.bounds_with(rest, outside)
+            for place in np.argsort(bounds, kind="stable"):
+                if not bounds[place] < best:
+                    break
+                if (trial := subset([*rest, outside[place]])) not in avoid:
+                    best, chosen, improved = bounds[place], trial, True
+    return chosen
+
+
+def least_bound(
+    table: GapTable, task: Task, known: float = 0.0, deadline: Deadline = NEVER
+) -> float:
+    """The least bound of any allowed set, or as much of it as can be shown by the deadline.
+
+    `known` is a value already shown. Lower targets are quicker to show, so with a deadline the
+    target rises in steps.
+    """
+    known = max(known, table.bound(task.candidates))
+    least = table.bound(descend(table, task, task.filled(task.candidates)))
+    try:
+        for step in (1.0,) if deadline == NEVER else (0.25, 0.33, 0.5, 0.5, 1.0):
+            if known >= least:
+                break
+            target, walk = known + step * (least - known), OpenSets(task)
+            while (chosen := walk.first(table, target, deadline=deadline)) is not None:
+                target = least = table.bound(descend(table, task, chosen))
+            known = max(known, min(target, least))
+    except OutOfTime:
+        pass
+    return known

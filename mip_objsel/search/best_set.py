@@ -1,0 +1,37 @@
+"""Exact search: rule out sets with plans until only the best are left."""
+
+from collections.abc import Collection
+
+from mip_objsel.problem.task import Subset
+from mip_objsel.proof.open_sets import OpenSets, descend
+from mip_objsel.search.run import Run
+
+
+def search(run: Run, *, best: int = 1) -> float:
+    """Solve sets until the `best` best are known. Returns a bound on every unsolved set."""
+    task, walk = run.task, OpenSets(run.task)
+
+    def cutoff(_: Subset = ()) -> float | None:
+        solved = run.full_scores()
+        # Half the tolerance is left for the brackets and for rounding.
+        return solved[best - 1].gap / (1 + task.tolerance / 2) if len(solved) >= best else None
+
+    def propose(busy: Collection[Subset]) -> Subset | None:
+        limit, table = cutoff(), run.table
+        avoid = {*busy, *run.scores, *run.failures}
+        if limit is None:
+            return next((s for s in task.full_sets() if s not in avoid), None)
+        if (leaf := walk.first(table, limit, run.is_decided, run.deadline)) is None:
+            return None
+        incumbent = run.incumbent
+        starts = [leaf] if incumbent is None else [leaf, task.filled([*incumbent.chosen, *leaf])]
+        found = [descend(table, task, start, avoid) for start in starts]
+        chosen = min((s for s in found if s not in avoid), key=table.bound, default=None)
+        return chosen if chosen is not None and table.bound(chosen) < limit else None
+
+    # All the candidates together bound every set, and their largest shares are a good first guess.
+    run.try_scoring(task.candidates)
+    if cutoff() is None:
+        run.try_scoring(task.filled([*run.ranking(), *task.candidates]))
+    run.settle(propose, cutoff)
+    return cutoff() or 0.0

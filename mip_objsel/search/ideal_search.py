@@ -1,0 +1,76 @@
+"""The set of exactly θ objectives with the least ideal-point distance (Theorem 4).
+
+The distance only grows with the set, so that of a partial set bounds all its completions, and a
+best-first search ends at the optimum.
+"""
+
+import heapq
+import math
+from functools import cache
+
+import numpy as np
+
+from mip_objsel.convex.ideal_point import IdealFit, ideal_value, solve_ideal_point
+from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.outcome import Outcome, best_so_far, score_in_haste, until_stopped
+from mip_objsel.search.run import Run
+
+
+def search_ideal(run: Run, q: int) -> Outcome:
+    task = run.task
+    solved: dict[Subset, list[IdealFit]] = {}
+    # Each entry: a bound, the slots left, a set, and the first optional objective still to try.
+    heap = [(0.0, task.size - len(task.required), task.required, 0)]
+
+    @cache
+    def ideal(batch: int, k: int) -> tuple[float, float]:
+        bracket = ideal_value(task.batches[batch], k, run.deadline)
+        run.count_solve()
+        return bracket
+
+    def fit(batch: int, chosen: Subset) -> IdealFit:
+        ideals = np.array([ideal(batch, k) for k in chosen])
+        found = solve_ideal_point(task.batches[batch], chosen, ideals, q, run.deadline)
+        run.count_solve()
+        return found
+
+    def lower_bound(chosen: Subset) -> float:
+        if chosen not in solved:
+            solved[chosen] = [fit(batch, chosen) for batch in range(len(task.batches))]
+        return float(np.mean([each.lower for each in solved[chosen]]))
+
+    def distance(chosen: Subset) -> float:
+        return float(np.mean([each.upper for each in solved[chosen]]))
+
+    def best() -> Subset | None:
+        return min((s for s in solved if len(s) == task.size), key=distance, default=None)
+
+    def explore() -> None:
+        lower_bound(task.filled(task.candidates))  # so that a time limit finds an answer
+        while True:
+            bound, slots, chosen, first = heap[0]
+            if (slots == 0 or len(chosen) > 1) and lower_bound(chosen) > bound:
+                heapq.heapreplace(heap, (lower_bound(chosen), slots, chosen, first))
+            elif slots == 0:
+                run.score(best() or chosen)
+                return
+            else:
+                children = [
+                    (bound, slots - 1, subset([*chosen, task.optional[place]]), place + 1)
+                    for place in range(first, len(task.optional) - slots + 1)
+                ]
+                heapq.heapreplace(heap, children[0])
+                for child in children[1:]:
+                    heapq.heappush(heap, child)
+
+    stop = until_stopped(explore)
+    if (chosen := best()) is None:
+        return Outcome(best_so_far(run), stop, heap[0][0], distance=math.inf)
+    return Outcome(
+        run.scores.get(chosen) or score_in_haste(run, chosen),
+        stop,
+        lower_bound=min(heap[0][0], distance(chosen)),
+        distance=distance(chosen),
+        shares=[each.shares for each in solved[chosen]],
+        resolution=min(batch.resolution for batch in task.batches),
+    )

@@ -1,0 +1,73 @@
+"""What a method hands back, whether it finished or was stopped."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.restricted import Fit
+from mip_objsel.convex.solve import from_floors
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.certificate import Certificate
+from mip_objsel.problem.clock import Deadline, OutOfTime
+from mip_objsel.problem.result import BigM, Progress, Stop
+from mip_objsel.problem.task import Subset
+from mip_objsel.search.run import Run, Score
+
+GRACE_SECONDS = 1.0
+"""How long a stopped run may take over each step that turns its state into an answer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    score: Score
+    stop: Stop = "finished"
+    lower_bound: float | None = None
+    distance: float | None = None
+    shares: Sequence[Array] | None = None
+    """For each batch, where the distance calls for other shares than the gap does."""
+    resolution: float = 0.0
+    """The absolute error that a proof of a distance may have."""
+    history: Sequence[Progress] = ()
+    big_m: Sequence[BigM] = ()
+    certificate: Certificate | None = None
+
+
+def until_stopped(work: Callable[[], object]) -> Stop:
+    """Do the work, and say how it ended."""
+    try:
+        work()
+    except OutOfTime:
+        return "time_limit"
+    except KeyboardInterrupt:
+        return "interrupted"
+    return "finished"
+
+
+def best_so_far(run: Run) -> Score:
+    """The incumbent. A run that was stopped before it had one gets a moment to solve a guess."""
+    if incumbent := run.incumbent:
+        return incumbent
+    task = run.task
+    promise = run.table.bounds_with(task.required, task.candidates)
+    ranking = np.array(task.candidates)[np.argsort(promise, kind="stable")]
+    return score_in_haste(run, task.filled([*run.ranking(), *ranking]))
+
+
+def score_in_haste(run: Run, chosen: Subset) -> Score:
+    """The set's score if it can be had in a moment, or else what the objectives' floors prove."""
+    run.deadline = Deadline.after(GRACE_SECONDS)
+    with suppress(OutOfTime, KeyboardInterrupt):
+        return run.score(chosen)
+    run.notes.append(
+        "The run stopped before this set was solved. Its gap is at most the one given, and its "
+        "weights are not its best."
+    )
+    goal = Minimax.of(np.array(chosen), -np.inf)
+    fits = [
+        run.fits.get((b, chosen)) or Fit(chosen, from_floors(batch, goal))
+        for b, batch in enumerate(run.task.batches)
+    ]
+    return Score(chosen, tuple(fits))

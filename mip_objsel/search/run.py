@@ -1,0 +1,251 @@
+"""One method's work on a task: the plans and fits it has found, and the loop that finds more.
+
+Every method asks the same thing again and again: is this set's gap below a cutoff, and if so what
+is it? The answer comes from the cheapest of four sources that gives one:
+
+1. a plan in the pool;
+2. a mixture of the pool's plans;
+3. a push, which looks for a plan that rules out the set and as many others as possible;
+4. the restricted problem.
+"""
+
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from mip_objsel.convex.restricted import Fit
+from mip_objsel.convex.solve import PRECISION
+from mip_objsel.problem.batch import Plan
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
+from mip_objsel.problem.errors import SolveError
+from mip_objsel.problem.result import Progress
+from mip_objsel.problem.task import Subset, Task
+from mip_objsel.proof.gap_table import GapTable
+from mip_objsel.search.jobs import FitJob, PushJob
+from mip_objsel.search.pool import Pool
+from mip_objsel.search.workers import Workers, inline
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A set that is solved in every batch."""
+
+    chosen: Subset
+    fits: tuple[Fit, ...]
+
+    @property
+    def gap(self) -> float:
+        return sum(fit.gap for fit in self.fits) / len(self.fits)
+
+
+class Run:
+    def __init__(
+        self, task: Task, deadline: Deadline = NEVER, workers: Workers | None = None
+    ) -> None:
+        self.task, self.deadline = task, deadline
+        self.workers = workers or inline(task.batches)
+        self.precision = max(min(PRECISION, task.tolerance / 10), 1e-10)
+        self.pools = [Pool(batch) for batch in task.batches]
+        self.fits: dict[tuple[int, Subset], Fit] = {}
+        self.pushed: set[tuple[int, Subset]] = set()
+        self.scores: dict[Subset, Score] = {}
+        self.failures: dict[Subset, SolveError] = {}
+        self.solves = 0
+        self.progress: Progress | None = None
+        """Set by a method whose incumbent or bound does not come from the pools."""
+        self.notes: list[str] = []
+        self.observers: list[Callable[[], None]] = []
+        """Called after each solve."""
+        self.started = time.monotonic()
+        self._table: tuple[int, GapTable] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    def restart_clock(self, solves: int = 0, seconds: float = 0.0) -> None:
+        self.solves, self.started = solves, time.monotonic() - seconds
+
+    @property
+    def table(self) -> GapTable:
+        plans = sum(len(pool.entries) for pool in self.pools)
+        if self._table is None or self._table[0] != plans:
+            self._table = plans, GapTable([pool.ratios for pool in self.pools])
+        return self._table[1]
+
+    @property
+    def incumbent(self) -> Score | None:
+        allowed = (score for chosen, score in self.scores.items() if self.task.allows(chosen))
+        return min(allowed, key=lambda score: score.gap, default=None)
+
+    def full_scores(self) -> list[Score]:
+        """The solved sets that are allowed and of the full size, best first."""
+        task = self.task
+        full = (s for s in self.scores.values() if len(s.chosen) == task.size)
+        return sorted((s for s in full if task.allows(s.chosen)), key=lambda score: score.gap)
+
+    def ranking(self) -> list[int]:
+        """The candidates by their share when all are allowed together, if that has been solved."""
+        fits = [fit for (_, chosen), fit in self.fits.items() if chosen == self.task.candidates]
+        if not fits:
+            return []
+        return np.argsort(-np.sum([fit.shares for fit in fits], axis=0), kind="stable").tolist()
+
+    def adopt(self, other: "Run") -> None:
+        """Start from all that another run on the same batches has found."""
+        for pool, theirs in zip(self.pools, other.pools, strict=True):
+            pool.adopt(theirs)
+        for (batch, _), fit in other.fits.items():
+            self.record(batch, fit)
+        self.pushed |= other.pushed
+
+    def is_decided(self, chosen: Subset) -> bool:
+        return chosen in self.scores or chosen in self.failures
+
+    def record(self, batch: int, fit: Fit) -> None:
+        self.fits[batch, fit.objectives] = fit
+        keys = [(b, fit.objectives) for b in range(len(self.pools))]
+        if all(key in self.fits for key in keys):
+            self.scores[fit.objectives] = Score(
+                fit.objectives, tuple(map(self.fits.__getitem__, keys))
+            )
+
+    def count_solve(self) -> None:
+        self.solves += 1
+        self.notify()
+
+    def notify(self) -> None:
+        for observer in self.observers:
+            observer()
+
+    def score(self, chosen: Subset) -> Score:
+        return self.score_all([chosen])[0]
+
+    def try_scoring(self, chosen: Subset) -> None:
+        """Solve a set that is useful to know, but whose failure need not stop anything."""
+        with suppress(SolveError):
+            self.score(chosen)
+
+    def score_all(self, sets: Sequence[Subset]) -> list[Score]:
+        """Solve each set in full, whatever the pool says of it."""
+        waiting = iter(sets)
+        self.settle(lambda busy: next(waiting, None), lambda chosen: None)
+        self.raise_failure(sets)
+        return [self.scores[chosen] for chosen in sets]
+
+    def raise_failure(self, sets: Iterable[Subset]) -> None:
+        for chosen in sets:
+            if chosen in self.failures:
+                raise self.failures[chosen]
+
+    def settle(
+        self,
+        propose: Callable[[Collection[Subset]], Subset | None],
+        cutoff: Callable[[Subset], float | None],
+    ) -> None:
+        """Take the proposed sets until there are none; solve each, or show it reaches its cutoff.
+
+        `propose` is told which sets are under way. Answers are taken in the order in which their
+        solves were handed out, so the outcome does not depend on which worker is faster.
+        """
+        # A job in reserve keeps the workers busy, but with one batch it is one more guess at a set.
+        depth = self.workers.count + (self.workers.count > 1 and len(self.pools) > 1)
+        active: list[Subset] = []
+        flying: deque[tuple[FitJob | PushJob, Future]] = deque()
+        while True:
+            self.deadline.check()
+            active = [chosen for chosen in active if self.is_open(chosen, cutoff(chosen))]
+            if len(flying) < depth:
+                taken = {(job.batch, job.chosen) for job, _ in flying}
+                jobs = (self._next_job(chosen, cutoff(chosen), taken) for chosen in active)
+                if job := next(filter(None, jobs), None):
+                    flying.append((job, self._submit(job)))
+                    continue
+                if (chosen := propose(active)) is not None:
+                    self._mix(chosen, cutoff(chosen))
+                    active.append(chosen)
+                    continue
+            if not flying:
+                return
+            job, future = flying.popleft()
+            self._absorb(job, self._await(job, future))
+
+    def is_open(self, chosen: Subset, cutoff: float | None) -> bool:
+        return not self.is_decided(chosen) and (cutoff is None or self.table.bound(chosen) < cutoff)
+
+    def _levels(self, chosen: Subset, cutoff: float) -> np.ndarray:
+        """For each batch, the ε at which it alone would lift the set's bound to the cutoff."""
+        bounds = self.table.by_batch(self.table.by_plan(chosen))
+        return 1 / (bounds + len(bounds) * (cutoff - bounds.mean()))
+
+    def _mix(self, chosen: Subset, cutoff: float | None) -> None:
+        if cutoff is None or math.isinf(cutoff):
+            return
+        for batch, pool in enumerate(self.pools):
+            if not self.is_open(chosen, cutoff):
+                return
+            level = self._levels(chosen, cutoff)[batch]
+            known = pool.ratios[:, chosen].max(axis=1).min(initial=np.inf)
+            ceiling = level if len(self.pools) == 1 else known * (1 - 1e-3)
+            plan = pool.mixture(pool.push_goal(self.task.candidates, chosen, level), ceiling)
+            if plan is not None and pool.batch.is_feasible(plan):
+                pool.add(plan, mixed=True)
+
+    def _next_job(
+        self, chosen: Subset, cutoff: float | None, taken: set[tuple[int, Subset]]
+    ) -> FitJob | PushJob | None:
+        unsolved = [b for b in range(len(self.pools)) if (b, chosen) not in self.fits]
+        unpushed = [b for b in unsolved if (b, chosen) not in self.pushed]
+        if unpushed and cutoff is not None and cutoff < math.inf and chosen != self.task.candidates:
+            if (b := next((b for b in unpushed if (b, chosen) not in taken), None)) is None:
+                return None
+            goal = self.pools[b].push_goal(
+                self.task.candidates, chosen, self._levels(chosen, cutoff)[b]
+            )
+            return PushJob(b, chosen, goal, self.deadline)
+        if (b := next((b for b in unsolved if (b, chosen) not in taken), None)) is None:
+            return None
+        return FitJob(b, chosen, self.precision, self.deadline)
+
+    def _submit(self, job: FitJob | PushJob) -> Future:
+        try:
+            return self.workers.submit(job)
+        except BrokenExecutor as error:
+            return self._without_workers(job, error)
+
+    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | Plan | SolveError:
+        while True:
+            try:
+                return future.result(timeout=min(1.0, self.deadline.remaining))
+            except TimeoutError:
+                self.deadline.check()
+            except OutOfTime:
+                raise
+            except Exception as error:  # each executor has its own words for a dead worker
+                return self._without_workers(job, error).result()
+
+    def _without_workers(self, job: FitJob | PushJob, error: Exception) -> Future:
+        message = f"The workers were lost ({type(error).__name__}). The run goes on without them."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        self.workers = inline(self.task.batches)
+        return self.workers.submit(job)
+
+    def _absorb(self, job: FitJob | PushJob, answer: Fit | Plan | SolveError) -> None:
+        if isinstance(answer, Fit):
+            self.pools[job.batch].add(answer.bracket.plan)
+            self.record(job.batch, answer)
+        elif isinstance(job, PushJob):
+            # A push that fails costs nothing but time: the restricted problem comes next.
+            if not isinstance(answer, SolveError):
+                self.pools[job.batch].add(answer)
+            self.pushed.add((job.batch, job.chosen))
+        elif isinstance(answer, SolveError):
+            self.failures[job.chosen] = answer
+        self.count_solve()
