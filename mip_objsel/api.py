@@ -15,16 +15,28 @@ from mip_objsel.problem.certificate import Certificate
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Comparison, Result
-from mip_objsel.proof.verification import Verification, verify_certificate
+from mip_objsel.proof.verification import Rejected, Verification, accepted, check, claimed_task
 
 
 def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Verification:
     """Check a certificate against the inputs, with no solver. The answer is true if it holds."""
     if certificate is None:
-        raise InputError("There is no certificate. The methods search and enumerate give one.")
+        raise InputError(
+            "There is no certificate. search and enumerate give one, and the other exact "
+            "methods with certificate=True."
+        )
     if not isinstance(certificate, Certificate):
         certificate = read_certificate(certificate)
-    return verify_certificate(as_instance(instance), certificate)
+    claim = certificate.claim
+    try:
+        task = claimed_task(as_instance(instance), claim)
+        if claim.proof is None:
+            from mip_objsel.repair.certificates import upgraded
+
+            certificate = upgraded(task, certificate)
+        return accepted(task, certificate, check(task, certificate))
+    except Rejected as reason:
+        return Verification(False, f"Rejected: {reason}.", claim)
 
 
 def save(

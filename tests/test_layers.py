@@ -5,6 +5,7 @@ PACKAGE = Path(__file__).parents[1] / "mip_objsel"
 LAYERS = [
     "problem",
     "proof",
+    "repair",
     "convex",
     "search",
     "heuristics",

@@ -111,5 +111,6 @@ def test_a_false_verdict_of_infeasible_proves_nothing(method, monkeypatch):
     with pytest.raises(SolveError, match="found no point"):
         select(blackboard(), 2, method=method, distance="l1")
     result = select(blackboard(), 2, method=method)
-    assert (result.proven, result.lower_bound) == (False, None)
+    assert (result.proof, result.bound_from) == ("exact", "feasible plans")
+    assert result.lower_bound == pytest.approx(7 / 6)
     assert result.gap == pytest.approx(7 / 6)

@@ -16,7 +16,7 @@ from benchmarks.hostile.cuts import NoConvergence
 from benchmarks.hostile.instances import hostile_case
 from benchmarks.hostile.truth import WIDTH, Truth
 
-GRADES = ("exact", "numerical", "solver", "ungraded")
+GRADES = ("exact", "numerical", "solver")
 FAULTS = ("false", "unproven", "error", "rejected", "crashed", "no truth")
 SLACK = Fraction(1, 10**7)
 FINE_WIDTH = Fraction(1, 10**18)
@@ -78,7 +78,7 @@ def trial(seed, method):
     result, verdict, detail = attempt(case, method)
     answered = time.perf_counter()
     if result is not None:
-        grade = getattr(result, "proof", None) or "ungraded"
+        grade = result.proof
         try:
             if reason := falsehood(result, grade, *true_gaps(case, result, grade)):
                 verdict, detail = "false", f"{detail}\n{reason}"

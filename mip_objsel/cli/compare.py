@@ -11,9 +11,9 @@ from mip_objsel.cli.options import CheckpointFile, Effort, Modelling, Restrictio
 from mip_objsel.cli.outputs import (
     CertificateFile,
     Outputs,
-    check_certifiable,
     check_targets,
     finish,
+    wanted,
 )
 from mip_objsel.cli.sources import Sources
 from mip_objsel.report.comparison_csv import write_csv
@@ -41,10 +41,15 @@ def compare(
     tuning: Tuning,
 ) -> None:
     """Score every heuristic against the exact answer. Each method has the time limit to itself."""
-    check_certifiable(certificate, truth)
     check_targets([*outputs.paths, csv, certificate, checkpoint], sources.paths)
     instance = sources.load()
-    options = modelling.keywords() | restrictions.keywords() | effort.keywords() | tuning.keywords()
+    options = (
+        modelling.keywords()
+        | restrictions.keywords()
+        | effort.keywords()
+        | tuning.keywords()
+        | wanted(certificate)
+    )
     if method:
         options["heuristics"] = method
     with progress_display() as progress:

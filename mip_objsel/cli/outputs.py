@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -35,14 +35,9 @@ def check_targets(targets: Iterable[Path | None], sources: Iterable[Path]) -> No
         taken.add(path.resolve())
 
 
-def check_certifiable(certificate: Path | None, method: str | None, distance: str = "gap") -> None:
-    if certificate and (
-        distance != "gap" or (method or "search").casefold() not in ("search", "enumerate")
-    ):
-        raise InputError(
-            "--certificate needs the plans that search or enumerate collect for the gap. "
-            "Use one of those methods, or leave it out."
-        )
+def wanted(certificate: Path | None) -> dict[str, Any]:
+    """The keyword that asks a verb for a certificate."""
+    return {"certificate": True} if certificate else {}
 
 
 @dataclass(frozen=True)

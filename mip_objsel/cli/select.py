@@ -11,9 +11,9 @@ from mip_objsel.cli.options import CheckpointFile, Distance, Effort, Modelling, 
 from mip_objsel.cli.outputs import (
     CertificateFile,
     Outputs,
-    check_certifiable,
     check_targets,
     finish,
+    wanted,
 )
 from mip_objsel.cli.sources import Sources
 from mip_objsel.report.tables import big_m_table, rounds_table
@@ -54,7 +54,6 @@ def select(
     tuning: Tuning,
 ) -> None:
     """Find the best set of at most N objectives, with its weights."""
-    check_certifiable(certificate, method, distance)
     check_targets([*outputs.paths, certificate, checkpoint], [*sources.paths, *(hold_out or [])])
     instance = sources.load()
     unseen = sources.load_held_out(hold_out) if hold_out else None
@@ -71,7 +70,8 @@ def select(
             **modelling.keywords()
             | restrictions.keywords()
             | effort.keywords()
-            | tuning.keywords(),
+            | tuning.keywords()
+            | wanted(certificate),
         )
     if details and not outputs.json:
         show_tables(output, [big_m_table(result), rounds_table(result)])
@@ -94,6 +94,9 @@ def fit(
     check_targets(outputs.paths, sources.paths)
     options = modelling.keywords() | effort.keywords()
     instance = sources.load()
-    result = mip_objsel.fit(instance, objective, distance=distance, **options)
+    with progress_display() as progress:
+        result = mip_objsel.fit(
+            instance, objective, distance=distance, progress=progress, **options
+        )
     outputs.deliver(instance, result)
     finish(result)

@@ -23,7 +23,7 @@ def verify(
     ] = None,
     json: Annotated[bool, Option("--json", help="Print the outcome as JSON.")] = False,
 ) -> None:
-    """Check a certificate with matrix products alone. The exit status is 1 if it does not hold."""
+    """Check a certificate, with no solver. The exit status is 1 if it does not hold."""
     outcome = mip_objsel.verify(sources.load(), certificate)
     if outcome and weights not in (None, outcome.claim.weights):
         raise InputError(

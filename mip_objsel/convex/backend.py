@@ -1,27 +1,31 @@
 """What a back end is: something that proposes answers, and is never believed."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.problem.batch import Plan
-from mip_objsel.problem.certificate import Dual
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.certificate import Dual, Vector
 from mip_objsel.problem.clock import Deadline
 
 
 class Proposal(NamedTuple):
     """A plan and multipliers. The estimates only say when checking them is worth its cost."""
 
-    plan: Plan
+    plan: Sequence[Array | Vector]
     dual: Callable[[], Dual]
-    lower_estimate: float
-    upper_estimate: float
+    lower_estimate: float = -math.inf
+    upper_estimate: float = math.inf
     final: bool = True
     """Nothing better may follow, so check this one whatever its estimates."""
 
 
+Proposals: TypeAlias = Generator[Proposal, None, None]
+
+
 class Backend(Protocol):
-    def __call__(self, form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
+    def __call__(self, form: ConicForm, deadline: Deadline) -> Proposals:
         """Ever better proposals, for as long as the caller asks and there is more to try."""
 
 

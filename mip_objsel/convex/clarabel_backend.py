@@ -1,13 +1,12 @@
 """Clarabel: any shape of program, and the fallback for the other back ends."""
 
-from collections.abc import Iterator
 from threading import Event
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.convex.backend import NoOptimum, Proposal
+from mip_objsel.convex.backend import NoOptimum, Proposals
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
 from mip_objsel.problem.clock import Deadline, interruptibly
@@ -23,21 +22,25 @@ _CAREFUL = {
     "iterative_refinement_abstol": 1e-15,
     "iterative_refinement_max_iter": 30,
 }
-# Each attempt is a factor on the cost, and settings. The default tolerances leave errors of 1e-4.
-_ATTEMPTS: tuple[tuple[float, dict], ...] = (
-    (1.0, _TIGHT),
-    (1e3, _CAREFUL),
-    (1.0, _CAREFUL | {"equilibrate_enable": False}),
+# Each attempt starts from the last one's plan, with a factor on the cost, a choice of units, and
+# settings. The default tolerances leave errors of 1e-4.
+_ATTEMPTS: tuple[tuple[float, bool, dict], ...] = (
+    (1.0, False, _TIGHT),
+    (1e3, False, _CAREFUL),
+    (1.0, True, _TIGHT),
+    (1.0, False, _CAREFUL | {"equilibrate_enable": False}),
 )
 
 
-def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
-    program = SparseForm(form)
-    orthant = len(program.rhs) - form.cone_sizes.sum() - program.equalities
-    cones = [clarabel.SecondOrderConeT(int(size)) for size in form.cone_sizes]
-    cones += [clarabel.NonnegativeConeT(int(orthant)), clarabel.ZeroConeT(program.equalities)]
-    verdict = ""
-    for factor, options in _ATTEMPTS:
+def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
+    centre, verdict = form.start, ""
+    for factor, widely, options in _ATTEMPTS:
+        program = SparseForm(form, centre, widely)
+        if not program.is_usable:
+            break
+        orthant = len(program.rhs) - form.cone_sizes.sum() - program.equalities
+        cones = [clarabel.SecondOrderConeT(int(size)) for size in form.cone_sizes]
+        cones += [clarabel.NonnegativeConeT(int(orthant)), clarabel.ZeroConeT(program.equalities)]
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining, 1
         for name, value in options.items():
@@ -45,17 +48,20 @@ def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
         curvature = sparse.diags_array(factor * program.curvature, format="csc")
         data = curvature, factor * program.cost, program.matrix, program.rhs, cones
         solver = clarabel.DefaultSolver(*data, settings)
-        solution = _solve_interruptibly(solver) if program.is_large else solver.solve()
+        solution = _solve_interruptibly(solver, deadline) if program.is_large else solver.solve()
         deadline.check()
         if "Infeasible" in (status := str(solution.status)):
             verdict = "unbounded" if "Dual" in status else "infeasible"
         else:
             yield program.proposal(np.array(solution.x), np.array(solution.z) / factor)
+            centre = program.plan(np.array(solution.x))
     if verdict:
         raise NoOptimum(verdict)
 
 
-def _solve_interruptibly(solver: clarabel.DefaultSolver) -> clarabel.DefaultSolution:
+def _solve_interruptibly(
+    solver: clarabel.DefaultSolver, deadline: Deadline
+) -> clarabel.DefaultSolution:
     cancelled = Event()
     solver.set_termination_callback(lambda _: cancelled.is_set())
-    return interruptibly(solver.solve, cancelled.set)
+    return interruptibly(solver.solve, cancelled.set, deadline.check)

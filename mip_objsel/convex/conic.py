@@ -13,6 +13,7 @@ The linear constraints on x are left to the back ends, which carry them in diffe
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,11 @@ from scipy import sparse
 from mip_objsel.convex.goals import Epigraph, Goal
 from mip_objsel.convex.rows import StoredTerm, row_store
 from mip_objsel.problem.arrays import Array, Indices, Matrix
-from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.certificate import Dual, Multipliers
+from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.kinds import Aggregate
+from mip_objsel.problem.units import span
 
 
 def _no_rows() -> slice:
@@ -65,10 +68,12 @@ class ConicForm:
     first, and then the z.
     """
 
-    def __init__(self, batch: Batch, goal: Goal) -> None:
+    def __init__(self, batch: Batch, goal: Goal, deadline: Deadline = NEVER) -> None:
         self.batch, self.goal = batch, goal
+        self.start: Plan | None = None
+        """A good plan, once another back end has found one."""
         self.epigraph: Epigraph = goal.epigraph()
-        self.stores = [row_store(each) for each in batch.inputs]
+        self.stores = [row_store(each, deadline) for each in batch.inputs]
         self.store_starts = np.cumsum([0] + [store.matrix.shape[0] for store in self.stores])
         self.terms: list[PlacedTerm] = []
         self.outer = len(self.epigraph.cost)
@@ -97,8 +102,28 @@ class ConicForm:
         given = self.batch.inputs[member]
         scales = {int(k): float(self.batch.scales[k]) for k in self.goal.objectives}
         for index, limit in enumerate(given.limits, len(given.objectives)):
-            scales[index] = abs(limit.at_most - limit.objective.offset) or 1.0
+            function, room = limit.objective, limit.at_most - limit.objective.offset
+            # The room above a maximum or a linear part depends on where the origin is.
+            has_zero = all(term.kind.aggregate is not Aggregate.MAX for term in function.terms)
+            scales[index] = (
+                room if has_zero and room > 0 else span(function, self.units[member]) or 1.0
+            )
         return scales
+
+    def units_by(self, pick: np.ufunc) -> list[Array]:
+        sizes = {int(k): float(self.batch.scales[k]) for k in self.goal.objectives}
+        return [given.units_for(sizes, pick) for given in self.batch.inputs]
+
+    @cached_property
+    def units(self) -> list[Array]:
+        """Each input's units, as far as this goal's objectives set them."""
+        return self.units_by(np.fmin)
+
+    @cached_property
+    def nonzeros(self) -> int:
+        """About how many a solver that knows nothing of shared rows is given."""
+        in_terms = sum(placed.stored.term.matrix.nnz for placed in self.terms)
+        return in_terms + sum(c.matrix.nnz for g in self.batch.inputs for c in g.constraints)
 
     def _place_terms(self) -> dict[tuple[int, int], list[int]]:
         """Number the outer variables. Returns the levels of each (input, function)."""
@@ -199,6 +224,29 @@ class ConicForm:
             (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
             shape=(self.row_count, self.auxiliaries),
         )
+
+    def auxiliaries_at(self, deviations: Array) -> Array:
+        """The least auxiliaries, for a plan that puts each row at factor·d − rhs = `deviations`."""
+        auxiliaries = np.zeros(self.auxiliaries)
+        for placed in self.terms:
+            kind, rho = placed.stored.term.kind, deviations[placed.deviations]
+            if kind.centred:
+                auxiliaries[placed.centre] = rho.mean()
+                rho = rho - rho.mean()
+            if kind.hinged:
+                auxiliaries[placed.hinges] = rho = np.maximum(rho, 0.0)
+            is_max = kind.aggregate is Aggregate.MAX
+            auxiliaries[placed.level] = (
+                rho.max() if is_max else rho @ rho if kind.squared else rho.mean()
+            )
+        levels = self.goal.levels(self.ratios_at(auxiliaries))
+        auxiliaries[: len(levels)] = levels
+        return auxiliaries
+
+    def ratios_at(self, auxiliaries: Array) -> Array:
+        """What the terms' levels add up to, while t is still 0."""
+        rows = self.auxiliary_matrix @ auxiliaries - self.rhs
+        return rows[self.goal_rows] + self.epigraph.allowance
 
     def padded(self, on_levels: Array) -> Array:
         """A vector over t, extended by zeros to all the auxiliaries."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mip_objsel.convex.bracket import Bracket
 from mip_objsel.convex.goals import WeightedSum
-from mip_objsel.convex.solve import PRECISION, Bracket, solve
+from mip_objsel.convex.solve import PRECISION, solve
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.clock import NEVER, Deadline

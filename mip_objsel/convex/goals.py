@@ -1,7 +1,7 @@
 """What a convex solve minimises: a convex, non-decreasing function φ of the ratios r(x).
 
 A goal knows the same three things as an objective's kind: its value, its epigraph form for the
-solvers, and an affine minorant for the bracket.
+solvers, and what a bound on a weighted sum says of it.
 """
 
 from dataclasses import dataclass
@@ -34,8 +34,11 @@ class Goal(Protocol):
 
     def epigraph(self) -> Epigraph: ...
 
-    def minorant(self, shares: Array) -> tuple[Array, float]:
-        """Shares β ≥ 0 near the proposed ones, and a constant, with φ(r) ≥ β·r + constant."""
+    def admissible(self, shares: Array) -> Array:
+        """Shares β ≥ 0 near the proposed ones, from which `bound` loses little."""
+
+    def bound(self, shares: Array, least: float) -> float:
+        """A lower bound on φ(r) wherever shares·r ≥ least."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +81,16 @@ class Minimax:
             floor=np.r_[self.floor, np.zeros(priced.sum())],
         )
 
-    def minorant(self, shares: Array) -> tuple[Array, float]:
-        shares = np.clip(shares, 0.0, self.prices)
-        total = shares.sum()
-        # A sum just short of 1 is rounding, and is better scaled up than charged to the floor.
-        if total < (1 if self._priced.any() else 0.999) and np.isfinite(self.floor):
-            return shares, float((1 - total) * self.floor - shares @ self.allowance)
-        if total == 0:
-            return shares, -np.inf
-        shares = shares / total
-        within_prices = (shares <= self.prices).all()
-        return shares, -float(shares @ self.allowance) if within_prices else -np.inf
+    def admissible(self, shares: Array) -> Array:
+        return np.clip(shares, 0.0, self.prices)
+
+    def bound(self, shares: Array, least: float) -> float:
+        if not (total := shares.sum()) > 0:
+            return self.floor
+        # The shares are scaled up as far as the prices allow, and the floor gets what is missing.
+        factor = 1 / max(total, (shares / self.prices).max())
+        missing = 0.0 if factor == 1 / total else (1 - factor * total) * self.floor
+        return max(self.floor, float(factor * (least - shares @ self.allowance) + missing))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +110,11 @@ class WeightedSum:
         zeros = np.zeros(len(self.shares))
         return Epigraph(np.eye(len(zeros)), zeros, self.shares, zeros, zeros - np.inf)
 
-    def minorant(self, shares: Array) -> tuple[Array, float]:
-        return self.shares, 0.0
+    def admissible(self, shares: Array) -> Array:
+        return self.shares
+
+    def bound(self, shares: Array, least: float) -> float:
+        return least if np.array_equal(shares, self.shares) else -np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +135,8 @@ class SquaredDistance:
         zeros = np.zeros(len(self.ideal))
         return Epigraph(np.eye(len(zeros)), self.ideal, zeros, 2 * self.units**2, zeros - np.inf)
 
-    def minorant(self, shares: Array) -> tuple[Array, float]:
-        shares = np.maximum(shares, 0.0)
-        return shares, -float(shares @ self.ideal + np.sum((shares / (2 * self.units)) ** 2))
+    def admissible(self, shares: Array) -> Array:
+        return np.maximum(shares, 0.0)
+
+    def bound(self, shares: Array, least: float) -> float:
+        return least - float(shares @ self.ideal + np.sum((shares / (2 * self.units)) ** 2))

@@ -1,19 +1,20 @@
 """HiGHS: linear programs, solved to a vertex."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.convex.backend import NoOptimum, Proposal
+from mip_objsel.convex.backend import NoOptimum, Proposals
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.sparse_form import SparseForm
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.clock import Deadline, interruptibly
 
-# A mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
-_COST_FACTORS = (1e3, 1e6)
+# Each attempt starts from the last one's plan, with a factor on the cost and a choice of units. A
+# mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
+_ATTEMPTS = ((1e3, False), (1e6, False), (1e3, True))
 _VERDICTS = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -48,23 +49,28 @@ def run_interruptibly(solver: highspy.Highs, tick: Callable[[], None] | None = N
     interruptibly(solver.run, solver.cancelSolve, tick)
 
 
-def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
-    program = SparseForm(form)
-    is_equality = np.arange(len(program.rhs)) >= len(program.rhs) - program.equalities
-    rows = np.where(is_equality, program.rhs, -np.inf), program.rhs
-    free = np.full(len(program.cost), np.inf)
-    for factor in _COST_FACTORS:
+def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
+    centre, verdict = form.start, None
+    for factor, widely in _ATTEMPTS:
+        program = SparseForm(form, centre, widely)
+        if not program.is_usable:
+            return
+        is_equality = np.arange(len(program.rhs)) >= len(program.rhs) - program.equalities
+        rows = np.where(is_equality, program.rhs, -np.inf), program.rhs
+        free = np.full(len(program.cost), np.inf)
         solver = linear_program(factor * program.cost, program.matrix, rows, (-free, free))
         solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
         solver.setOptionValue("time_limit", deadline.remaining)
         if program.is_large:
-            run_interruptibly(solver)
+            run_interruptibly(solver, deadline.check)
         else:
             solver.run()
         deadline.check()
-        if verdict := _VERDICTS.get(solver.getModelStatus()):
-            raise NoOptimum(verdict)
         solution = solver.getSolution()
-        if solution.value_valid and solution.dual_valid:
-            multipliers = -np.array(solution.row_dual) / factor
-            yield program.proposal(np.array(solution.col_value), multipliers)
+        verdict = _VERDICTS.get(solver.getModelStatus())
+        if not verdict and solution.value_valid and solution.dual_valid:
+            variables = np.array(solution.col_value)
+            yield program.proposal(variables, -np.array(solution.row_dual) / factor)
+            centre = program.plan(variables)
+    if verdict:
+        raise NoOptimum(verdict)

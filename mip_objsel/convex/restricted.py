@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.solve import PRECISION, Bracket, solve
+from mip_objsel.convex.solve import PRECISION, solve
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import ZERO_EPSILON, Batch, mean_gap
+from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON, Batch, mean_gap
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.task import subset
 
@@ -26,7 +27,7 @@ class Fit:
     @property
     def gap(self) -> float:
         """The gap that the shares are proven to reach. The true one is no larger."""
-        return mean_gap(self.bracket.lower)
+        return mean_gap(self.bracket.lower) * (1 + MARGIN)
 
     @property
     def shares(self) -> Array:
@@ -52,6 +53,7 @@ def solve_restricted(
         Minimax.of(np.array(chosen), _FLOOR),
         precision=precision,
         low_enough=ZERO_EPSILON,
+        rigour=Rigour.EXACT,
         deadline=deadline,
         backend=backend,
     )

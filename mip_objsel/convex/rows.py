@@ -15,9 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima
+from mip_objsel.problem.certificate import row_slices, term_slices
+from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import KINDS, Aggregate, Term
-from mip_objsel.proof.duality import row_slices, term_slices
 
 
 class StoredTerm(NamedTuple):
@@ -81,14 +82,14 @@ class RowStore:
 _stores: WeakKeyDictionary[Input, RowStore] = WeakKeyDictionary()
 
 
-def row_store(given: Input) -> RowStore:
+def row_store(given: Input, deadline: Deadline = NEVER) -> RowStore:
     if given not in _stores:
-        _stores[given] = _build(given)
+        _stores[given] = _build(given, deadline)
     return _stores[given]
 
 
-def _build(given: Input) -> RowStore:
-    thin = [_bounds(given.lower, -1.0, given.far), _bounds(given.upper, 1.0, given.far)]
+def _build(given: Input, deadline: Deadline) -> RowStore:
+    thin = [_bounds(given.lower, -1.0), _bounds(given.upper, 1.0)]
     general = []
     for rows, place in zip(given.constraints, row_slices(given), strict=True):
         places = np.arange(place.start, place.stop)
@@ -96,9 +97,14 @@ def _build(given: Input) -> RowStore:
             thin.append(found)
         else:
             general.append((rows, places))
-    terms = [(index, _simplified(term, given), place) for index, term, place in term_slices(given)]
+    terms = []
+    for index, term, place in term_slices(given):
+        deadline.check()
+        terms.append((index, _simplified(term, given), place))
     matrices = [term.matrix for _, term, _ in terms] + [rows.matrix for rows, _ in general]
-    matrix, lookup = _distinct_rows(matrices)
+    deadline.check()
+    matrix, lookup = _distinct_rows(matrices, given.variable_units)
+    deadline.check()
 
     stored: dict[int, list[StoredTerm]] = {}
     for index, term, place in terms:
@@ -123,9 +129,8 @@ def _joined(parts: Iterable[tuple]) -> list[np.ndarray]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def _bounds(bound: Array, sign: float, far: float) -> ThinRows:
-    # Far bounds would only spoil a solver's scaling. Plans are clipped to them all the same.
-    columns = np.flatnonzero(sign * bound < far)
+def _bounds(bound: Array, sign: float) -> ThinRows:
+    columns = np.flatnonzero(np.isfinite(bound))
     ones = np.ones(len(columns))
     return ThinRows(columns, sign * ones, 0 * ones, sign * bound[columns], np.full(len(ones), -1))
 
@@ -141,13 +146,16 @@ def _as_thin(matrix: Matrix, sign: float, rhs: Array, places: Indices) -> ThinRo
     if (np.count_nonzero(dense, axis=1) != 1).any():
         return None
     rows, columns = np.nonzero(dense)
+    if (np.abs(dense[rows, columns] + shared) < 1e-3 * np.abs(shared)).any():
+        return None  # the entry would be lost in the difference
     return ThinRows(columns, dense[rows, columns], shared, sign * rhs, places)
 
 
 def _simplified(term: Term, given: Input) -> Term:
     """The term without a hinge that never bends, as for a threshold of 0 Gy."""
     kind = term.kind
-    if kind.hinged and not kind.centred:
+    # One plan with a row below its threshold spares the pass over the whole matrix.
+    if kind.hinged and (term.deviations(term.matrix @ np.clip(0.0, *given.box)) >= 0).all():
         matrix, level = term.deviation_map()
         if (row_minima(matrix, *given.box) >= level).all():
             term = replace(term, kind=replace(kind, hinged=False))
@@ -158,14 +166,16 @@ def _simplified(term: Term, given: Input) -> Term:
     return term
 
 
-def _distinct_rows(matrices: list[Matrix]) -> tuple[Matrix, dict[int, tuple[Indices, Array]]]:
+def _distinct_rows(
+    matrices: list[Matrix], units: Array
+) -> tuple[Matrix, dict[int, tuple[Indices, Array]]]:
     """The rows that are distinct up to sign, and for each matrix where its rows are among them.
 
     Rows are told apart by their products with two random vectors. Rows that differ only at rounding
     level could be merged; that is harmless, as brackets are computed from the input itself.
     """
     matrices = list({id(matrix): matrix for matrix in matrices}.values())
-    probes = np.random.default_rng(0).uniform(1, 2, (matrices[0].shape[1], 2))
+    probes = np.random.default_rng(0).uniform(1, 2, (len(units), 2)) * units[:, None]
     prints = np.concatenate([matrix @ probes for matrix in matrices])
     signs = np.where(prints[:, 0] < 0, -1.0, 1.0)
     keys = signs * (prints[:, 0] + 1j * prints[:, 1])

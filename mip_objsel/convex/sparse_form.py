@@ -1,4 +1,8 @@
-"""The conic program as one sparse matrix, for the general-purpose solvers."""
+"""The conic program as one sparse matrix, for the general-purpose solvers.
+
+Their tolerances are absolute, so the program is put in terms that do not depend on the user's: each
+variable is measured from a plan and in its own unit, and each row has a largest coefficient of 1.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,59 +11,93 @@ from mip_objsel.convex.backend import Proposal
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.rows import RowStore, StoredRows
 from mip_objsel.problem.arrays import Array, Matrix, row_sizes
+from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.certificate import Dual
-from mip_objsel.problem.input import Input
+
+_FAR = 1e7
+"""A row with more slack would only spoil a solver's scaling. Plans are checked against it later."""
+_CANCELLING = 100.0
 
 
 class SparseForm:
     """Minimise cost·v + ½ curvature·v² with rhs − matrix·v in the cones, the orthant, then zero.
 
-    v is the plan, divided by `units`, and then the auxiliaries.
+    v is the step from the plan `centre`, divided by `units`, and then that of the auxiliaries.
     """
 
-    def __init__(self, form: ConicForm) -> None:
-        self.form = form
-        stores, inputs = form.stores, form.batch.inputs
+    def __init__(self, form: ConicForm, centre: Plan | None = None, widely: bool = False) -> None:
+        """`widely` takes each variable's unit from the objective least sensitive to it."""
+        self.form, inputs = form, form.batch.inputs
+        centre = centre or tuple(given.reference for given in inputs)
+        self.origin = np.concatenate(
+            [np.clip(x, g.lower, g.upper) for g, x in zip(inputs, centre, strict=True)]
+        )
+        self.units = np.concatenate(form.units_by(np.fmax) if widely else form.units)
+        on_plan, rhs = self._stacked()
+        on_auxiliaries = form.auxiliary_matrix.copy()
+        on_auxiliaries.resize(len(rhs), form.auxiliaries)
+        matrix = sparse.hstack([on_plan @ sparse.diags_array(self.units), on_auxiliaries], "csr")
+        with np.errstate(all="ignore"):
+            slacks = rhs - on_plan @ self.origin
+            auxiliaries = form.auxiliaries_at(-slacks[: form.row_count])
+            slacks -= on_auxiliaries @ auxiliaries
+            self._rows = self._row_map(matrix, slacks, auxiliaries)
+        self.matrix, self.rhs = (self._rows @ matrix).tocsc(), self._rows @ slacks
+        curvature = form.padded(form.epigraph.curvature)
+        self.cost = np.r_[0 * self.units, form.padded(form.epigraph.cost) + curvature * auxiliaries]
+        self.curvature = np.r_[0 * self.units, curvature]
+
+    def _stacked(self) -> tuple[Matrix, Array]:
+        """The plans' part of every row, and the right-hand sides."""
+        form, stores = self.form, self.form.stores
         picks = sparse.csr_array(
             (form.factor, (np.arange(form.row_count), form.stored)),
             shape=(form.row_count, form.store_starts[-1]),
         )
         picks.eliminate_zeros()
-        thin = [store.thin.matrix(store.matrix.shape[1]) for store in stores]
-        self._thin_sizes = [row_sizes(rows) for rows in thin]
         groups = [
             [_rows(store, store.inequalities) for store in stores],
-            [
-                (sparse.diags_array(1 / sizes) @ rows, store.thin.rhs / sizes)
-                for store, rows, sizes in zip(stores, thin, self._thin_sizes, strict=True)
-            ],
+            [(store.thin.matrix(store.matrix.shape[1]), store.thin.rhs) for store in stores],
             [_rows(store, store.equalities) for store in stores],
         ]
         on_plan = [picks @ _block_diagonal([store.matrix for store in stores])]
         on_plan += [_block_diagonal([matrix for matrix, _ in group]) for group in groups]
         sides = [form.rhs] + [rhs for group in groups for _, rhs in group]
         self._row_cuts = np.cumsum([len(rhs) for rhs in sides])[:-1]
-        self.rhs = np.concatenate(sides)
         self.equalities = on_plan[-1].shape[0]
+        return sparse.vstack(on_plan, format="csr"), np.concatenate(sides)
 
-        self.units = np.concatenate([_units(each) for each in inputs])
-        on_auxiliaries = form.auxiliary_matrix.copy()
-        on_auxiliaries.resize(len(self.rhs), form.auxiliaries)
-        scaled = sparse.vstack(on_plan) @ sparse.diags_array(self.units)
-        self.matrix = sparse.hstack([scaled, on_auxiliaries], format="csc")
-        self.cost = np.r_[0 * self.units, form.padded(form.epigraph.cost)]
-        self.curvature = np.r_[0 * self.units, form.padded(form.epigraph.curvature)]
+    def _row_map(self, matrix: Matrix, slacks: Array, auxiliaries: Array) -> Matrix:
+        """From the rows as they are to those that the solver sees. It keeps every cone."""
+        cones, count = self.form.cone_sizes, len(slacks)
+        linear = np.arange(cones.sum(), count)
+        factors = 1 / row_sizes(matrix)[linear]
+        kept = (slacks[linear] * factors < _FAR) | (linear >= count - self.equalities)
+        picks = sparse.csr_array(
+            (factors[kept], (np.arange(kept.sum()), linear[kept] - cones.sum())),
+            shape=(kept.sum(), len(linear)),
+        )
+        worth = _CANCELLING * max(1.0, abs(auxiliaries[0]))
+        ends = zip(np.cumsum(cones) - cones, np.cumsum(cones), strict=True)
+        shifts = [_about(slacks[start + 2 : stop], worth) for start, stop in ends]
+        return sparse.block_diag([*shifts, picks], format="csr")
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(np.isfinite(np.r_[self.matrix.data, self.rhs, self.cost]).all())
 
     @property
     def is_large(self) -> bool:
         """Whether a solve lasts long enough for someone to want to interrupt it."""
         return bool(self.matrix.nnz > 50_000)
 
-    def proposal(self, variables: Array, multipliers: Array) -> Proposal:
+    def plan(self, variables: Array) -> Plan:
         cuts = np.cumsum([each.dimension for each in self.form.batch.inputs])
-        plan = np.split(variables[: cuts[-1]] * self.units, cuts[:-1])
-        value = float(self.cost @ variables + self.curvature @ variables**2 / 2)
-        return Proposal(tuple(plan), lambda: self._dual(multipliers), value, value)
+        with np.errstate(all="ignore"):
+            return tuple(np.split(self.origin + variables[: cuts[-1]] * self.units, cuts[:-1]))
+
+    def proposal(self, variables: Array, multipliers: Array) -> Proposal:
+        return Proposal(self.plan(variables), lambda: self._dual(multipliers @ self._rows))
 
     def _dual(self, multipliers: Array) -> Dual:
         own, *parts = np.split(multipliers, self._row_cuts)
@@ -68,9 +106,23 @@ class SparseForm:
             inequalities, thin, equalities = parts[member::count]
             rows, listed = dual.inputs[member].rows, store.thin.places >= 0
             rows[store.inequalities.places] = inequalities / store.inequalities.sizes
-            rows[store.thin.places[listed]] = (thin / self._thin_sizes[member])[listed]
+            rows[store.thin.places[listed]] = thin[listed]
             rows[store.equalities.places] = equalities / store.equalities.sizes
         return dual
+
+
+def _about(z0: Array, worth: float) -> Matrix:
+    """Restate the cone ‖z‖² ≤ e as ‖z − z0‖² ≤ e − 2·z0·z + ‖z0‖², if ‖z0‖² is large.
+
+    Then an offset has cancelled most of the square, and what is left would drown in it. The cone's
+    rows are (e + 1)/2, (e − 1)/2 and z, so the difference of the first two is 1.
+    """
+    identity, size = sparse.eye_array(len(z0) + 2, format="csr"), z0 @ z0
+    if not size > worth:
+        return identity
+    heads = np.tile(np.r_[size / 2, -size / 2, -z0], (2, 1))
+    tails = sparse.hstack([np.outer(z0, [-1.0, 1.0]), sparse.csr_array((len(z0), len(z0)))])
+    return identity + sparse.vstack([sparse.csr_array(heads), tails], format="csr")
 
 
 def _rows(store: RowStore, rows: StoredRows) -> tuple[Matrix, Array]:
@@ -81,11 +133,3 @@ def _rows(store: RowStore, rows: StoredRows) -> tuple[Matrix, Array]:
 
 def _block_diagonal(matrices: list[Matrix]) -> Matrix:
     return matrices[0] if len(matrices) == 1 else sparse.block_diag(matrices, format="csr")
-
-
-def _units(given: Input) -> Array:
-    """A typical size for each variable, so that the solvers' tolerances mean the same for all."""
-    if given.observed is None or not given.observed.any():
-        return np.ones(given.dimension)
-    sizes = np.abs(given.observed)
-    return np.maximum(sizes, np.median(sizes[sizes > 0]))

@@ -23,10 +23,11 @@ from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.objective import Objective
-from mip_objsel.proof.duality import ROUNDING_LEVEL
 
 NO_SLACK = 1e-7
 """A row that never has more slack than this is an equality."""
+_ROUNDING_LEVEL = 1e-8
+"""The most that slopes along unbounded variables may add up to, in their units."""
 _MARGIN = 1e-6
 """For the feasibility tolerance of x°."""
 
@@ -111,7 +112,7 @@ class _Minimiser:
         gradient = cost + duals @ self.matrix
         corner = np.where(gradient > 0, *self.box)
         finite = np.isfinite(corner)
-        if np.abs(gradient * self.units)[~finite].sum() > ROUNDING_LEVEL:
+        if np.abs(gradient * self.units)[~finite].sum() > _ROUNDING_LEVEL:
             return _Least(-np.inf, None)
         return _Least(float(gradient[finite] @ corner[finite] - duals @ self.rhs), plan)
 
@@ -194,7 +195,7 @@ def _box(minimiser: _Minimiser) -> tuple[Array, Array]:
             found = minimiser.least(Expression(0.0, {j: 1.0}), sign).bound
             if np.isinf(bounds[j]):  # then what was found rests on rounding
                 found -= _MARGIN * (minimiser.units[j] + abs(found))
-            if (found := max(found, bounds[j])) <= -given.far:
+            if (found := max(found, bounds[j])) <= -given.far[j]:
                 raise InputError(
                     f"input '{given.name}': {given.variable_name(j)} has no finite {side} bound on "
                     "the feasible set, so no M and no box can be proven. Give it a bound, or use "

@@ -165,12 +165,7 @@ class Lifted:
 
 def _units(given: Input, objectives: list[int], scales: Array) -> Array:
     """The change in each variable that moves some ratio by about 1, as a power of 100."""
-    slopes = np.zeros(given.dimension)
-    for k in objectives:
-        for term in given.objectives[k].terms:
-            scale = np.sqrt(scales[k]) if term.kind.squared else scales[k]
-            slopes = np.maximum(slopes, abs(term.matrix).max(axis=0).toarray() / scale)
-    sizes = 1 / np.where(slopes > 0, slopes, 1 / given.plan_size)
+    sizes = given.units_for({k: scales[k] for k in objectives})
     return 100.0 ** np.round(np.log10(sizes) / 2)
 
 

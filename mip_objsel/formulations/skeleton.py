@@ -39,6 +39,8 @@ class Formulation:
     ours: frozenset[str] = frozenset()
     """The components that we built. Any other is the user's."""
     goal: str = ""
+    built: int = 0
+    """The model's `_digest` as we built it."""
     linearized: tuple[Instance, int] | None = None
 
     @property
@@ -108,8 +110,26 @@ def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     else:
         _add_distance(model, formulation)
     formulation.ours = frozenset(each.name for each in model.component_objects(descend_into=True))
-    formulation.goal = str(model.goal.expr)
+    formulation.goal, formulation.built = str(model.goal.expr), _digest(model)
     return model
+
+
+def is_changed(model: pyo.ConcreteModel) -> bool:
+    """Whether a user has added, deactivated, fixed or bounded anything."""
+    return _digest(model) != model.formulation.built
+
+
+def _digest(model: pyo.ConcreteModel) -> int:
+    tangents = getattr(model, "tangents", None)  # solving adds to these
+    parts = (part for part in model.component_objects(active=True) if part is not tangents)
+    return hash(
+        tuple(
+            (each.fixed, each.lb or 0.0, each.ub or 0.0) if part.ctype is pyo.Var else each.active
+            for part in parts
+            if part.ctype in (pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint)
+            for each in part.values()
+        )
+    )
 
 
 def add_tangent(model: pyo.ConcreteModel, batch: int, gap: float) -> None:

@@ -5,8 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.solve import Bracket, solve
+from mip_objsel.convex.solve import solve
 from mip_objsel.heuristics.choice import best_of
 from mip_objsel.problem.arrays import Array, as_vector
 from mip_objsel.problem.batch import Batch
@@ -30,7 +31,7 @@ def regularized(run: Run, *, penalty: Penalty = PAPER_PENALTY) -> Subset:
     for penalties in _ladder(batch, task.candidates) if automatic else [_vector(penalty, batch)]:
         bracket = solve_regularized(batch, task.candidates, penalties, run.deadline)
         if len(task.batches) == 1:
-            run.pools[0].add(bracket.plan)
+            run.pools[0].add(bracket.checked)
         run.count_solve()
         ranking = support(batch, bracket, penalties)
         tried.setdefault(task.filled(ranking), (penalties, ranking))
@@ -53,7 +54,7 @@ def solve_regularized(
     objectives = np.array(candidates)
     allowance = (penalties / batch.scales)[objectives]
     goal = Minimax(objectives, allowance, np.full(len(objectives), np.inf), -np.inf)
-    return solve(batch, goal, precision=1e-8, deadline=deadline)
+    return solve(batch, goal, precision=1e-8, rigour=Rigour.ESTIMATE, deadline=deadline)
 
 
 def support(batch: Batch, bracket: Bracket, penalties: Array) -> list[int]:

@@ -19,6 +19,8 @@ Plan: TypeAlias = tuple[Array, ...]
 
 ZERO_EPSILON = 1e-9
 """An ε this small cannot be told from zero in double precision, so its gap is infinite."""
+MARGIN = 1e-11
+"""Stated gaps and bounds give up this share, so that they hold in any machine's order of sums."""
 
 
 def gaps_of(epsilon: ArrayLike) -> Array:

@@ -1,13 +1,53 @@
 """A certificate: a claim, and the data from which matrix products alone confirm it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.input import Input
+from mip_objsel.problem.kinds import Term
+
+Grade: TypeAlias = Literal["exact", "numerical", "solver"]
+Corrections: TypeAlias = Mapping[int, Fraction]
+"""What to add to a few entries of a vector of doubles, where no double is right."""
+NO_CORRECTIONS: Corrections = {}
+
+
+class Vector(NamedTuple):
+    """A vector of rationals."""
+
+    doubles: Array
+    corrections: Corrections = NO_CORRECTIONS
+
+    @classmethod
+    def of(cls, values: Sequence[Fraction] | np.ndarray) -> "Vector":
+        doubles = [float(each) for each in values]
+        rests = (each - Fraction(double) for each, double in zip(values, doubles, strict=True))
+        return cls(np.array(doubles), {i: rest for i, rest in enumerate(rests) if rest})
+
+
+def term_slices(given: Input) -> Iterator[tuple[int, Term, slice]]:
+    """Each term, with its function's index and its place in `Multipliers.terms`."""
+    start = 0
+    for index, function in enumerate(given.functions):
+        for term in function.terms:
+            yield index, term, slice(start, start + len(term))
+            start += len(term)
+
+
+def row_slices(given: Input) -> Iterator[slice]:
+    """Each constraint's place in `Multipliers.rows`: the inequalities, then the equalities."""
+    starts = {False: 0, True: sum(len(c) for c in given.constraints if c.sense != "==")}
+    for rows in given.constraints:
+        equality = rows.sense == "=="
+        yield slice(starts[equality], starts[equality] + len(rows))
+        starts[equality] += len(rows)
 
 
 class Multipliers(NamedTuple):
@@ -25,7 +65,7 @@ class Multipliers(NamedTuple):
 
     def fits(self, given: Input) -> bool:
         pairs = zip(self, Multipliers.zeros(given), strict=True)
-        return all(mine.shape == model.shape and np.isfinite(mine).all() for mine, model in pairs)
+        return all(mine.shape == model.shape for mine, model in pairs)
 
 
 class Dual(NamedTuple):
@@ -33,12 +73,22 @@ class Dual(NamedTuple):
 
     shares: Array
     inputs: Sequence[Multipliers]
+    corrections: Corrections = NO_CORRECTIONS
+    """By place in `flat`."""
 
-    def normalised(self) -> "Dual":
-        """Scaled so that the shares sum to 1."""
-        total = self.shares.sum()
-        inputs = [Multipliers(*(part / total for part in each)) for each in self.inputs]
-        return Dual(self.shares / total, inputs)
+    def flat(self) -> Vector:
+        parts = [self.shares, *(part for each in self.inputs for part in each)]
+        return Vector(np.concatenate(parts, dtype=np.float64), self.corrections)
+
+    def split(self, flat: Any) -> tuple[Any, list[list[Any]]]:
+        """A vector laid out like `flat`, as the shares and each input's three parts."""
+        ends = np.cumsum([len(self.shares), *(len(part) for each in self.inputs for part in each)])
+        parts = [flat[start:stop] for start, stop in pairwise(ends.tolist())]
+        return flat[: ends[0]], [parts[i : i + 3] for i in range(0, len(parts), 3)]
+
+    def with_flat(self, flat: Vector) -> "Dual":
+        shares, by_input = self.split(flat.doubles)
+        return Dual(shares, [Multipliers(*parts) for parts in by_input], flat.corrections)
 
 
 @dataclass(frozen=True)
@@ -56,6 +106,8 @@ class Claim:
     required: tuple[str, ...] = ()
     excluded: tuple[str, ...] = ()
     linearize: int | None = None
+    proof: Grade | None = None
+    """None in format 1, whose plans and multipliers hold only to a tolerance."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +117,12 @@ class Certificate:
     """For each input, feasible plans, one a row. They rule out the other sets."""
     duals: Sequence[Dual]
     """For each batch, the multipliers that prove the selected set's gap."""
+    corrections: Mapping[str, Corrections] = field(default_factory=dict)
+    """Those of the plans, each under its `plan_key`, so that plans can be dropped or reordered."""
 
     def __repr__(self) -> str:
         return f"Certificate({sum(map(len, self.plans))} plans for {self.claim.selected})"
+
+
+def plan_key(p: int, doubles: Array) -> str:
+    return f"plans_{p}:{hashlib.sha256(doubles.astype('<f8').tobytes()).hexdigest()[:16]}"

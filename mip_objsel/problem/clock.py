@@ -2,12 +2,35 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
 Answer = TypeVar("Answer")
+
+_PULSE_SECONDS = 1.0
+
+
+@dataclass
+class _Pulse:
+    hear: Callable[[], None]
+    due: float
+
+
+_pulse: ContextVar[_Pulse | None] = ContextVar("pulse", default=None)
+
+
+@contextmanager
+def pulsing(hear: Callable[[], None]) -> Iterator[None]:
+    """Call `hear` about once a second while the work inside goes on."""
+    token = _pulse.set(_Pulse(hear, time.monotonic() + _PULSE_SECONDS))
+    try:
+        yield
+    finally:
+        _pulse.reset(token)
 
 
 class OutOfTime(Exception):
@@ -28,9 +51,16 @@ class Deadline:
     def remaining(self) -> float:
         return max(0.0, self.moment - time.monotonic())
 
+    def later(self, seconds: float) -> "Deadline":
+        return Deadline(self.moment + seconds)
+
     def check(self) -> None:
-        if time.monotonic() >= self.moment:
+        """All long work calls this often, so it is also where a watcher hears that work goes on."""
+        if (now := time.monotonic()) >= self.moment:
             raise OutOfTime
+        if (pulse := _pulse.get()) and now >= pulse.due:
+            pulse.due = now + _PULSE_SECONDS
+            pulse.hear()
 
     def __reduce__(self) -> tuple:
         return Deadline.after, (self.remaining,)

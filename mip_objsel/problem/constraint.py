@@ -12,6 +12,7 @@ from mip_objsel.problem.errors import InputError
 
 _PROPAGATION_ROUNDS = 5
 _ROUNDING_MARGIN = 1e-9
+_UNDERFLOW = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,16 +76,24 @@ def implied_bounds(
 def propagate(
     matrix: Matrix, sign: float, rhs: Array, box: tuple[Array, Array], least: Array, most: Array
 ) -> None:
-    """Tighten `least` and `most` by sign·matrix·x ≤ sign·rhs, with the other variables in `box`."""
+    """Tighten `least` and `most` by sign·matrix·x ≤ sign·rhs, with the other variables in `box`.
+
+    Proofs rest on these bounds, so each is moved out by more than its rounding error.
+    """
     entries, columns, counts = sign * matrix.data, matrix.indices, np.diff(matrix.indptr)
-    smallest = entries * np.where(entries > 0, box[0][columns], box[1][columns])
-    unbounded = np.isinf(smallest)
-    smallest[unbounded] = 0.0
-    room = sign * rhs - reduce_rows(np.add, matrix, smallest)
-    room += _ROUNDING_MARGIN * (np.abs(rhs) + reduce_rows(np.add, matrix, np.abs(smallest)))
-    others_bounded = np.repeat(reduce_rows(np.add, matrix, 1.0 * unbounded), counts) == unbounded
-    with np.errstate(over="ignore"):
+    corners = np.where(entries > 0, box[0][columns], box[1][columns])
+    unbounded = np.isinf(corners)
+    corners[unbounded] = 0.0
+    with np.errstate(all="ignore"):
+        smallest = entries * corners
+        room = sign * rhs - reduce_rows(np.add, matrix, smallest)
+        mass = np.abs(rhs) + reduce_rows(np.add, matrix, np.abs(smallest))
+        inexact = (mass > 0) | (reduce_rows(np.maximum, matrix, np.abs(corners)) > 0)
+        room += (_ROUNDING_MARGIN + counts * 2.0**-50) * mass + inexact * _UNDERFLOW
         bound = (np.repeat(room, counts) + smallest) / entries
-    above, below = others_bounded & (entries > 0), others_bounded & (entries < 0)
+        bound += np.repeat(inexact * _UNDERFLOW, counts) * np.sign(entries)
+    usable = np.repeat(reduce_rows(np.add, matrix, 1.0 * unbounded), counts) == unbounded
+    usable &= np.isfinite(bound)
+    above, below = usable & (entries > 0), usable & (entries < 0)
     np.minimum.at(most, columns[above], bound[above])
     np.maximum.at(least, columns[below], bound[below])

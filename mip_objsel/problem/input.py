@@ -2,9 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,9 +13,10 @@ from mip_objsel.problem.arrays import Array, as_vector
 from mip_objsel.problem.constraint import Constraint, implied_bounds
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.objective import Limit, Objective
+from mip_objsel.problem.units import row_spans, span, units_of
 
 FEASIBILITY_TOLERANCE = 1e-6
-"""A plan is feasible if it breaks nothing by more than this share of max(1, |limit|)."""
+"""An observed plan is accepted if it breaks nothing by more than this share of max(1, |limit|)."""
 
 
 class Breach(NamedTuple):
@@ -136,7 +137,10 @@ class Input:
 
     @cached_property
     def observed_values(self) -> Array:
-        return self.outcome if self.observed is None else self.values(self.observed)
+        if self.observed is None:
+            return self.outcome
+        pairs = zip(self.objectives, self.values(self.observed), strict=True)
+        return np.array([objective.refined(self.observed, rough) for objective, rough in pairs])
 
     @cached_property
     def box(self) -> tuple[Array, Array]:
@@ -144,14 +148,37 @@ class Input:
         return implied_bounds(self.constraints, self.lower, self.upper)
 
     @cached_property
+    def reference(self) -> Array:
+        """A point to measure from: the observed plan, or else the box's point nearest to 0."""
+        return np.clip(0.0, *self.box) if self.observed is None else self.observed
+
+    def units_for(self, sizes: Mapping[int, float], pick: np.ufunc = np.fmin) -> Array:
+        """The variables' units, when only these objectives count and have these sizes."""
+        matrices = [rows.matrix for rows in self.constraints]
+        matrices += [term.matrix for limit in self.limits for term in limit.objective.terms]
+        objectives = [(self.objectives[k], size) for k, size in sizes.items()]
+        return units_of(objectives, matrices, self.box, self.reference, pick)
+
+    @cached_property
+    def variable_units(self) -> Array:
+        """The change in each variable that moves the most sensitive objective by its value."""
+        return self.units_for(dict(enumerate(self.observed_values)))
+
+    @cached_property
+    def variable_reach(self) -> Array:
+        """The same for the least sensitive objective that depends on it."""
+        return self.units_for(dict(enumerate(self.observed_values)), np.fmax)
+
+    @cached_property
     def plan_size(self) -> float:
         """The observed plan's largest entry, or 1 where that says nothing."""
         return 1.0 if self.observed is None else float(np.abs(self.observed).max()) or 1.0
 
     @property
-    def far(self) -> float:
-        """A bound this large, such as 1e20 written for infinity, is too far off to compute with."""
-        return 1e7 * self.plan_size
+    def far(self) -> Array:
+        """For each variable, a bound too far off to compute with, like 1e20 for infinity."""
+        with np.errstate(over="ignore"):
+            return np.abs(self.reference) + 1e7 * self.variable_reach
 
     def units(self, limits: Array, coefficients: Array | float) -> Array:
         """What violations of rows with these limits and largest coefficients are measured against.
@@ -162,30 +189,32 @@ class Input:
         return np.maximum(np.abs(limits), np.minimum(1.0, coefficients * self.plan_size))
 
     def breaches(self, plan: Array, tolerance: float = FEASIBILITY_TOLERANCE) -> list[Breach]:
-        """The constraints that a plan breaks. It is feasible if there are none."""
+        """What a given plan breaks by more than its digits explain. No proof relies on this."""
         return list(self._breaches(plan, tolerance))
 
     def _breaches(self, plan: Array, tolerance: float) -> Iterator[Breach]:
+        def worst(amounts: Array, sizes: Array, spans: Callable[[Array], Any]) -> int | None:
+            if _worst(amounts, tolerance * sizes) is None:
+                return None
+            # A row with the limit 0 can have terms of any size, and a plan can be all dust.
+            dust = tolerance * (1e-6 * np.abs(plan) + 1e-3 * self.variable_units)
+            return _worst(amounts, np.maximum(tolerance * sizes, spans(dust)))
+
         for side, bound, sign in (("lower", self.lower, -1), ("upper", self.upper, 1)):
             amounts = sign * (plan - bound)
-            j = _worst(amounts, tolerance * self.units(bound, 1.0))
-            if j is not None:
+            if (j := worst(amounts, self.units(bound, 1.0), np.abs)) is not None:
                 yield Breach(f"the {side} bound of {self.variable_name(j)}", bound[j], amounts[j])
         for rows in self.constraints:
-            amounts = rows.violations(plan)
-            if (i := _worst(amounts, tolerance * self.units(rows.rhs, rows.sizes))) is not None:
+            amounts, sizes = rows.violations(plan), self.units(rows.rhs, rows.sizes)
+            if (i := worst(amounts, sizes, partial(row_spans, rows.matrix))) is not None:
                 yield Breach(f"row {i + 1} of '{rows.name}'", rows.rhs[i], amounts[i])
         for limit in self.limits:
-            amount = limit.objective.value(plan) - limit.at_most
-            if not amount <= tolerance * max(abs(limit.at_most), min(1.0, self._reach(limit))):
-                yield Breach(f"'{limit.objective.name}'", limit.at_most, amount)
-
-    def _reach(self, limit: Limit) -> float:
-        """The size of a limit's terms, at the size of the observed plan."""
-        return max(
-            (float(abs(term.matrix).max()) * self.plan_size) ** (1 + term.kind.squared) or 1.0
-            for term in limit.objective.terms
-        )
+            function = limit.objective
+            amounts = np.array([function.value(plan) - limit.at_most])
+            terms = span(function, np.full(self.dimension, self.plan_size)) or 1.0
+            sizes = np.array([max(abs(limit.at_most), min(1.0, terms))])
+            if worst(amounts, sizes, partial(function.change, plan)) is not None:
+                yield Breach(f"'{function.name}'", limit.at_most, amounts[0])
 
     def check_observed(self) -> None:
         """Refuse an observed plan that is not feasible."""

@@ -7,6 +7,9 @@ epigraph form, and is all that solvers and models read: a new kind is one more l
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,6 +63,13 @@ class Term:
     def __len__(self) -> int:
         return len(self.level)
 
+    @cached_property
+    def column_sizes(self) -> Array:
+        """The largest magnitude in each column."""
+        sizes = np.zeros(self.matrix.shape[1])
+        np.maximum.at(sizes, self.matrix.indices, np.abs(self.matrix.data))
+        return sizes
+
     def deviations(self, product: Array) -> Array:
         """ρ, from the product matrix·x."""
         deviations = self.kind.sign * (product - self.level)
@@ -74,13 +84,33 @@ class Term:
 
     def value(self, product: Array) -> float:
         """h, from the product matrix·x."""
-        deviations = self.deviations(product)
+        return float(self._aggregated(self.deviations(product)))
+
+    def exact_value(self, plan: Array) -> Fraction:
+        rational: Any = np.frompyfunc(Fraction, 1, 1)
+        entries = self.matrix.tocoo()
+        deviations = -rational(self.level)
+        np.add.at(deviations, entries.row, rational(entries.data) * rational(plan)[entries.col])
+        deviations *= int(self.kind.sign)
+        return Fraction(
+            self._aggregated(deviations - self.kind.centred * deviations.sum() / len(self))
+        )
+
+    def _aggregated(self, deviations: np.ndarray) -> Any:
         if self.kind.hinged:
-            deviations = np.maximum(deviations, 0.0)
+            deviations = np.maximum(deviations, 0)
         if self.kind.aggregate is Aggregate.MAX:
-            return float(deviations.max())
-        total = deviations @ deviations if self.kind.squared else deviations.sum()
-        return float(total) / len(self)
+            return deviations.max()
+        return (deviations @ deviations if self.kind.squared else deviations.sum()) / len(self)
+
+    def slopes(self, product: Array) -> Array:
+        """A subgradient of h, with respect to the product matrix·x."""
+        deviations = self.deviations(product)
+        if self.kind.aggregate is Aggregate.MAX:
+            return self.kind.sign * (np.arange(len(self)) == deviations.argmax())
+        slopes = 2 * deviations if self.kind.squared else np.ones(len(self))
+        slopes = np.where(self.kind.hinged & (deviations <= 0), 0.0, slopes)
+        return self.kind.sign * slopes / len(self)
 
     def floor(self, lower: Array, upper: Array) -> float:
         """A number that h cannot go below for lower ≤ x ≤ upper."""
@@ -88,27 +118,6 @@ class Term:
             matrix, level = self.deviation_map()
             return float((row_minima(matrix, lower, upper) - level).max())
         return 0.0
-
-    def minorant(self, weight: float, dual: Array) -> tuple[Array, float]:
-        """Slopes and a constant with weight·h(d) ≥ slopes·(d − level) − constant for every d.
-
-        `dual` proposes the slopes with respect to ρ. It is first moved to where the conjugate of
-        weight·h is finite, so the inequality holds whatever a solver or a file proposed.
-        """
-        if weight <= 0:
-            return np.zeros(len(self)), 0.0
-        conjugate = 0.0
-        if self.kind.aggregate is Aggregate.MAX:
-            dual = np.maximum(dual, 0.0) if dual.max() > 0 else np.ones(len(self))
-            dual = weight * (dual / dual.sum())
-        elif self.kind.aggregate is Aggregate.MEAN:
-            most = weight / len(self)
-            dual = np.clip(dual, 0.0 if self.kind.hinged else most, most)
-        else:
-            dual = np.maximum(dual, 0.0) if self.kind.hinged else dual
-            conjugate = len(self) * float(dual @ dual) / (4 * weight)
-        slopes = self.kind.sign * (dual - dual.mean() if self.kind.centred else dual)
-        return slopes, conjugate
 
     def linearized(self, pieces: int, reference: Array) -> "Term":
         """Each square replaced by its chords, as an `excess` term with one row for each kink.

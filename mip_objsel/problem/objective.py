@@ -1,6 +1,7 @@
 """A candidate objective, and a convex limit made from one."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from scipy import sparse
 from mip_objsel.problem.arrays import Array, as_matrix, as_number, as_vector
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.kinds import KINDS, Kind, Term
+
+_CANCELLING = 1e7
+_MOST_REFINED = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +93,28 @@ class Objective:
             total += term.value(products[id(term.matrix)])
         return total
 
+    def refined(self, plan: Array, rough: float) -> float:
+        """The value at a plan, done again in rationals if cancellation has spoilt the rough one."""
+        mass = abs(self.offset)
+        with np.errstate(all="ignore"):
+            for term in self.terms:
+                size = term.column_sizes @ np.abs(plan) + np.abs(term.level).max()
+                mass += size * (size if term.kind.squared else 1.0)
+        cheap = sum(term.matrix.nnz for term in self.terms) <= _MOST_REFINED
+        if not (cheap and np.isfinite(rough) and mass > _CANCELLING * abs(rough)):
+            return rough
+        return float(Fraction(self.offset) + sum(term.exact_value(plan) for term in self.terms))
+
+    def change(self, plan: Array, radius: Array) -> float:
+        """The most that the value changes when each variable moves by up to its radius."""
+        total = 0.0
+        for term in self.terms:
+            step = float((abs(term.matrix) @ radius).max())
+            if term.kind.squared:
+                step *= 2 * np.sqrt(term.value(term.matrix @ plan)) + step
+            total += step
+        return total
+
     def floor(self, lower: Array, upper: Array) -> float:
         """A number that the objective cannot go below for lower ≤ x ≤ upper."""
         return self.offset + sum(term.floor(lower, upper) for term in self.terms)
@@ -113,3 +139,9 @@ class Limit:
     def __post_init__(self) -> None:
         place = f"limit '{self.objective.name}': at_most"
         object.__setattr__(self, "at_most", as_number(self.at_most, place))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it says that a mean of squares is 0, which is to say that each of them is."""
+        function = self.objective
+        return function.squared and len(function.terms) == 1 and self.at_most == function.offset

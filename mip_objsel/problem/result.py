@@ -4,10 +4,20 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from mip_objsel.problem.certificate import Certificate
+from mip_objsel.problem.certificate import Certificate, Grade
 from mip_objsel.problem.display import Displayed
 
 Stop: TypeAlias = Literal["finished", "time_limit", "interrupted"]
+
+UNSOLVED = (
+    "The run stopped before this set was solved. Its gap is at most the one given, and its "
+    "weights are not its best."
+)
+_GRADES = {
+    "exact": " The proof is exact.",
+    "numerical": " The proof is numerical.",
+    "solver": " The proof is the solver's.",
+}
 
 
 def closes(value: float, lower_bound: float | None, tolerance: float) -> bool:
@@ -102,6 +112,9 @@ class Result(Displayed):
     overlap: int | None = None
     error: str | None = None
     certificate: Certificate | None = field(default=None, repr=False, compare=False)
+    proof: Grade | None = None
+    """What the bound rests on: docs/proof.md explains the grades."""
+    bound_from: str | None = None
 
     @property
     def value(self) -> float:
@@ -123,17 +136,21 @@ class Result(Displayed):
             sets = f"allowed {sets}"
         if self.error:
             return f"The method failed: {self.error}"
+        grade = _GRADES.get(self.proof or "", "")
         if self.proven:
             scope = " for the linearized instance" if self.linearize else ""
             return (
                 f"Proven optimal{scope}: no {sets} has a {measure} below "
-                f"{format_gap(self.lower_bound)}."
+                f"{format_gap(self.lower_bound)}.{grade}"
             )
         if self.lower_bound is not None:
             return (
                 f"Not proven{stopped[self.stop]}: the best {sets} has a {measure} between "
                 f"{format_gap(self.lower_bound)} and {format_gap(self.value)}."
+                + grade.replace("proof", "bound")
             )
+        if self.method == "fit" and self.stop != "finished":
+            return f"Stopped{stopped[self.stop]}: these weights may not be the set's best."
         if self.method == "fit":
             return "These are the best weights for the given set; other sets were not tried."
         return f"Not proven{stopped[self.stop]}: no bound stands behind this choice."
@@ -144,6 +161,8 @@ class Result(Displayed):
         several = len(self.inputs) > 1
         plan = "each observed plan" if several else "the observed plan"
         weights = "these weights" if self.distance is None else "the set's best weights for the gap"
+        if UNSOLVED in self.notes:
+            return "The run stopped too early to say how near to optimal the set makes the plans."
         if math.isinf(self.gap):
             return (
                 f"No weighting of these objectives is known to explain {plan}: the gap is infinite."

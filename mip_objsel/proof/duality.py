@@ -2,118 +2,112 @@
 
 Add up the objectives' affine minorants and the constraints, each weighted by its multiplier. What
 results is affine in x and lies below β·r on the feasible set, so its minimum over a box around that
-set is a bound. Poor multipliers give a weak bound, never a wrong one. Only matrix products are
-used, which lets `verify` run the same code on a certificate.
+set is a bound. Poor multipliers give a weak bound, never a wrong one.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array, Matrix
+from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch
-from mip_objsel.problem.certificate import Dual, Multipliers
+from mip_objsel.problem.certificate import Dual, row_slices, term_slices
 from mip_objsel.problem.input import Input
-from mip_objsel.problem.kinds import Term
+from mip_objsel.proof import rounding
+from mip_objsel.proof.arithmetic import Enclosure, Exact, Number
+from mip_objsel.proof.functions import divisors, minorant, observed_value, observed_values, signed
 
-ROUNDING_LEVEL = 1e-8
-"""The most that slopes along unbounded variables may add up to, at the size of the plan."""
-_ROUNDING = 16 * float(np.finfo(float).eps)
-"""Charged on every sum, so that huge multipliers that cancel prove nothing."""
-ROUNDING_NOTE = (
-    "Some variables have no finite bound. The selected set's gap rests on taking slopes along them "
-    "that are at rounding level for zero."
-)
+_SHARP = 2.0**-27
+"""A bound that enclosures leave more uncertain than this is redone exactly."""
 
 
 class Bound(NamedTuple):
     value: float
-    rests_on_rounding: bool
-    """A slope at rounding level along an unbounded variable was taken for zero."""
+    doubt: str = ""
+    """Empty if the bound holds exactly."""
 
 
-def term_slices(given: Input) -> Iterator[tuple[int, Term, slice]]:
-    """Each term, with its function's index and its place in `Multipliers.terms`."""
-    start = 0
-    for index, function in enumerate(given.functions):
-        for term in function.terms:
-            yield index, term, slice(start, start + len(term))
-            start += len(term)
+def forward_bound(batch: Batch, dual: Dual, to_rounding: bool = False) -> Bound:
+    """A lower bound on the least shares·r(x). Negative shares count as 0."""
+    with np.errstate(all="ignore"):
+        affine = list(lagrangians(Enclosure, batch, dual))
+        boxes = [given.box for given in batch.inputs]
+        if to_rounding:
+            pairs = zip(batch.inputs, affine, strict=True)
+            boxes = [rounding.narrowed_box(given, slopes) for given, (slopes, _) in pairs]
+        least = _least(affine, boxes)
+        sharp = np.isfinite(least.width[0]) and least.width[0] <= _SHARP * abs(least.upper[0])
+        if not (sharp or least.upper[0] == -np.inf):
+            least = _least(list(lagrangians(Exact, batch, dual)), boxes)
+    return Bound(float(least.lower[0]), rounding.SLOPE_DOUBT if to_rounding else "")
 
 
-def row_slices(given: Input) -> Iterator[slice]:
-    """Each constraint's place in `Multipliers.rows`: the inequalities, then the equalities."""
-    starts = {False: 0, True: sum(len(c) for c in given.constraints if c.sense != "==")}
-    for rows in given.constraints:
-        equality = rows.sense == "=="
-        yield slice(starts[equality], starts[equality] + len(rows))
-        starts[equality] += len(rows)
+def weights_of(number: type[Number], batch: Batch, shares: Number) -> dict[int, Number]:
+    """β_k / f_k(x̂), for each positive share."""
+    weights = {}
+    for k in np.flatnonzero(shares.upper > 0).tolist():
+        divisor: Any = divisors(batch)[[k]]
+        if number is Exact:
+            positive = observed_values(batch).lower[k] > 0
+            divisor = observed_value(Exact, batch, k) if positive else Exact.of(1.0)
+        weights[k] = shares[[k]] / divisor
+    return weights
 
 
-def forward_bound(batch: Batch, dual: Dual, plan: Sequence[Array]) -> Bound:
-    """A lower bound on the least shares·r(x). `plan` only says how large plans are."""
-    weights = np.maximum(dual.shares, 0.0) / batch.scales
-    bounds = [
-        _input_bound(given, weights, multipliers, x)
-        for given, multipliers, x in zip(batch.inputs, dual.inputs, plan, strict=True)
-    ]
-    value = sum(bound.value for bound in bounds)
-    return Bound(-np.inf if np.isnan(value) else value, any(b.rests_on_rounding for b in bounds))
+def lagrangians(number: type[Number], batch: Batch, dual: Dual) -> Iterator[tuple[Number, Number]]:
+    """For each input, the slopes and the constant of a function below its part of β·r."""
+    shares, by_input = dual.split(number.of(*dual.flat()))
+    weights = weights_of(number, batch, shares)
+    for given, multipliers in zip(batch.inputs, by_input, strict=True):
+        yield _lagrangian(number, given, weights, *multipliers)
 
 
-def _input_bound(given: Input, weights: Array, multipliers: Multipliers, plan: Array) -> Bound:
-    total = _lagrangian(given, weights, multipliers)
-    doubt, (lower, upper) = _ROUNDING * total.gradient_mass, given.box
-    # The minimum over the box is concave in a slope, so the worst case is at an end of its doubt.
-    slopes = np.array([total.gradient - doubt, total.gradient + doubt])
-    corners = np.where(slopes > 0, lower, np.where(slopes < 0, upper, 0.0))
-    size = max(given.plan_size, float(np.abs(plan).max()))
-    constant = total.constant - _ROUNDING * total.constant_mass
-    for unbounded in (np.abs(corners) >= given.far, np.isinf(corners)):
-        if np.abs(slopes * unbounded).max(axis=0).sum() * size <= ROUNDING_LEVEL:
-            least = slopes * np.where(unbounded, -np.sign(slopes) * size, corners)
-            return Bound(constant + float(least.min(axis=0).sum()), bool(unbounded.any()))
-    return Bound(-np.inf, False)
+def _lagrangian(
+    number: type[Number],
+    given: Input,
+    weights: dict[int, Number],
+    on_terms: Number,
+    on_limits: Number,
+    on_rows: Number,
+) -> tuple[Number, Number]:
+    slopes, constant = number.of(np.zeros(given.dimension)), number.of(0.0)
+    weights, functions = dict(weights), given.functions
+    for i in np.flatnonzero(on_limits.upper > 0).tolist():
+        weights[len(given.objectives) + i] = on_limits[[i]]
+        constant = constant - on_limits[[i]] * number.of(given.limits[i].at_most)
+    for index, weight in weights.items():
+        constant = constant + weight * number.of(functions[index].offset)
 
-
-class _Affine:
-    """A sum of affine functions, with the magnitudes that its rounding errors scale with."""
-
-    def __init__(self, dimension: int) -> None:
-        self.gradient, self.gradient_mass = np.zeros(dimension), np.zeros(dimension)
-        self.constant = self.constant_mass = 0.0
-
-    def add_constant(self, constant: float) -> None:
-        self.constant += constant
-        self.constant_mass += abs(constant)
-
-    def add_rows(self, slopes: Array, matrix: Matrix, level: Array) -> None:
-        """Add slopes·(matrix·x − level)."""
-        used = np.flatnonzero(slopes)
-        slopes, matrix, level = slopes[used], matrix[used], level[used]
-        self.gradient += slopes @ matrix
-        self.gradient_mass += np.abs(slopes) @ abs(matrix)
-        self.constant -= float(slopes @ level)
-        self.constant_mass += float(np.abs(slopes) @ np.abs(level))
-
-
-def _lagrangian(given: Input, weights: Array, multipliers: Multipliers) -> _Affine:
-    """An affine function that lies below weights·f on the feasible set."""
-    limit_weights, total = np.maximum(multipliers.limits, 0.0), _Affine(given.dimension)
-    weights = np.r_[weights, limit_weights]
-    for weight, function in zip(weights.tolist(), given.functions, strict=True):
-        total.add_constant(weight * function.offset)
-    for weight, limit in zip(limit_weights.tolist(), given.limits, strict=True):
-        total.add_constant(-weight * limit.at_most)
+    # Each part is y·(matrix·x − level).
+    parts = []
     for index, term, place in term_slices(given):
-        if weights[index] > 0:
-            slopes, conjugate = term.minorant(weights[index], multipliers.terms[place])
-            total.add_rows(slopes, term.matrix, term.level)
-            total.add_constant(-conjugate)
+        if index in weights:
+            y, conjugate = minorant(term, weights[index], on_terms[place])
+            parts.append((signed(term, y), term.matrix, term.level))
+            constant = constant - conjugate
     for rows, place in zip(given.constraints, row_slices(given), strict=True):
-        sigma = multipliers.rows[place]
-        if sigma.any():
-            slopes = sigma if rows.sense == "==" else rows.sign * np.maximum(sigma, 0.0)
-            total.add_rows(slopes, rows.matrix, rows.rhs)
-    return total
+        y = on_rows[place] if rows.sense == "==" else on_rows[place].positive_part()
+        used = np.flatnonzero((y.lower != 0) | (y.upper != 0))
+        if len(used):
+            parts.append(
+                (y[used] if rows.sign > 0 else -y[used], rows.matrix[used], rows.rhs[used])
+            )
+    for y, matrix, level in parts:
+        slopes = slopes + y.mapped_by(matrix.T)
+        constant = constant - (y * number.of(level)).sum()
+    return slopes, constant
+
+
+def _least(affine: list[tuple[Number, Number]], boxes: list[tuple[Array, Array]]) -> Enclosure:
+    """The sum of the functions' minima over their boxes."""
+    total, may_fall, must_fall = affine[0][1].of(0.0), False, False
+    for (slopes, constant), (lower, upper) in zip(affine, boxes, strict=True):
+        total = total + constant
+        for pull, side in ((slopes.positive_part(), lower), ((-slopes).positive_part(), -upper)):
+            endless = ~np.isfinite(side)
+            may_fall |= not (pull.upper[endless] == 0).all()
+            must_fall |= bool((pull.lower[endless] > 0).any())
+            total = total + (pull[~endless] * pull.of(side[~endless])).sum()
+    least, falling = total.enclosure(), np.array([-np.inf])
+    return Enclosure(falling if may_fall else least.lower, falling if must_fall else least.upper)

@@ -4,13 +4,12 @@ A depth-first search adds one objective at a time. At each node a branching rule
 of which every open completion must hold one; the i-th child takes the i-th and forgoes the earlier.
 """
 
-import math
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
 
-from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
+from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.task import Subset, Task, subset
 from mip_objsel.proof.gap_table import GapTable
 
@@ -121,43 +120,3 @@ class OpenSets:
                     children.append(((*chosen, k), free))
                 stack.extend(reversed(children))
         return None
-
-
-def descend(table: GapTable, task: Task, chosen: Subset, avoid: Container[Subset] = ()) -> Subset:
-    """From a set of the full size, exchange objectives one by one while the bound falls."""
-    best, improved = math.inf if chosen in avoid else table.bound(chosen), True
-    while improved and len(chosen) < len(task.candidates):
-        improved, outside = False, [k for k in task.candidates if k not in chosen]
-        current = chosen
-        for leaving in set(current) - set(task.required):
-            rest = [k for k in current if k != leaving]
-            bounds = table.bounds_with(rest, outside)
-            for place in np.argsort(bounds, kind="stable"):
-                if not bounds[place] < best:
-                    break
-                if (trial := subset([*rest, outside[place]])) not in avoid:
-                    best, chosen, improved = bounds[place], trial, True
-    return chosen
-
-
-def least_bound(
-    table: GapTable, task: Task, known: float = 0.0, deadline: Deadline = NEVER
-) -> float:
-    """The least bound of any allowed set, or as much of it as can be shown by the deadline.
-
-    `known` is a value already shown. Lower targets are quicker to show, so with a deadline the
-    target rises in steps.
-    """
-    known = max(known, table.bound(task.candidates))
-    least = table.bound(descend(table, task, task.filled(task.candidates)))
-    try:
-        for step in (1.0,) if deadline == NEVER else (0.25, 0.33, 0.5, 0.5, 1.0):
-            if known >= least:
-                break
-            target, walk = known + step * (least - known), OpenSets(task)
-            while (chosen := walk.first(table, target, deadline=deadline)) is not None:
-                target = least = table.bound(descend(table, task, chosen))
-            known = max(known, min(target, least))
-    except OutOfTime:
-        pass
-    return known

@@ -1,26 +1,38 @@
-"""Check a certificate with matrix products and comparisons. No solver is imported here."""
+"""Check a certificate. Every method that says "proven" from plans has been through here first."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
-from mip_objsel.problem.certificate import Certificate, Claim, Dual
+from mip_objsel.problem.certificate import (
+    Certificate,
+    Claim,
+    Corrections,
+    Dual,
+    Grade,
+    Vector,
+    plan_key,
+)
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.result import closes, format_gap
 from mip_objsel.problem.task import Subset, Task, pose, subset
-from mip_objsel.proof.duality import ROUNDING_NOTE, Bound, forward_bound
+from mip_objsel.proof.arithmetic import ULP, Enclosure
+from mip_objsel.proof.duality import Bound, forward_bound
+from mip_objsel.proof.functions import observed_values
 from mip_objsel.proof.gap_table import GapTable
 from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.proof.plans import CheckedPlan, Infeasible, check_plan
 
-_ROUNDING = 1e-9
-"""Another machine may sum in another order, so recomputed gaps get this much room."""
-_BRACKET = 1e-5
+_LARGEST_MULTIPLIER = 1e300
+_SHARES_SUM_WITHIN = 1e6
+_STATED_GAP = 2e-5
+"""The claimed gap is a ceiling, and may overstate the set's gap by this much. See `_check_gap`."""
 
 
 class Rejected(Exception):
@@ -35,6 +47,7 @@ class Verification:
     message: str
     claim: Claim
     notes: tuple[str, ...] = ()
+    proof: Grade | None = None
 
     def __bool__(self) -> bool:
         return self.valid
@@ -47,37 +60,33 @@ class Verification:
         return "\n".join([self.message, *self.notes])
 
 
-def verify_certificate(instance: Instance, certificate: Certificate) -> Verification:
-    claim = certificate.claim
-    try:
-        task, chosen = _claimed_task(instance, claim)
-        plans = feasible_plans(task, certificate.plans)
-        table = GapTable([_ratios(b, rows) for b, rows in zip(task.batches, plans, strict=True)])
-        _check_other_sets(task, table, claim)
-        rests_on_rounding = _check_chosen_set(task, table, chosen, certificate)
-    except Rejected as reason:
-        return Verification(False, f"Rejected: {reason}.", claim)
+def check(task: Task, certificate: Certificate) -> list[str]:
+    """Raise unless the claim holds for the task. Returns what keeps its proof from being exact."""
+    claim, to_rounding = certificate.claim, certificate.claim.proof == "numerical"
+    chosen = _check_claim(task, claim)
+    stored = plans_by_batch(task, certificate.plans, certificate.corrections)
+    plans = [
+        [_checked(batch, plan, row, to_rounding) for row, plan in enumerate(own, 1)]
+        for batch, own in zip(task.batches, stored, strict=True)
+    ]
+    table = table_of(task, plans)
+    _check_other_sets(task, table, claim)
 
-    message = (
-        f"{'Verified' if claim.proven else 'Verified, but optimality is not proven'}: "
-        f"{', '.join(claim.selected)} has a gap of {format_gap(claim.gap)}, and no set of at most "
-        f"{claim.size} has a gap below {format_gap(claim.lower_bound)}."
-    )
-    notes = [f"{sum(map(len, plans)):,} feasible plans bound all {task.set_count:,} sets."]
-    for applies, note in (
-        (len(instance.inputs) > 1, f"The inputs have {claim.weights} weights."),
-        (claim.required, f"Only sets with {', '.join(claim.required)} are covered."),
-        (claim.excluded, f"Only sets without {', '.join(claim.excluded)} are covered."),
-        (claim.linearize, f"The claim is for the instance linearized in {claim.linearize} pieces."),
-        (claim.tolerance > 1e-4, f"The claim's tolerance is {claim.tolerance:g}."),
-        (rests_on_rounding, ROUNDING_NOTE),
-    ):
-        if applies:
-            notes.append(note)
-    return Verification(True, message, claim, tuple(notes))
+    if len(certificate.duals) != len(task.batches):
+        raise Rejected(f"the multipliers are not for {claim.weights} weights")
+    pairs = list(zip(task.batches, certificate.duals, strict=True))
+    bounds = [proven_epsilon(batch, chosen, dual) for batch, dual in pairs]
+    if to_rounding and not gap_at_most(bounds) <= claim.gap:
+        loose = [proven_epsilon(batch, chosen, dual, to_rounding) for batch, dual in pairs]
+        bounds = [
+            max(pair, key=lambda bound: bound.value) for pair in zip(bounds, loose, strict=True)
+        ]
+    _check_gap(task, table.bound(chosen), gap_at_most(bounds), claim)
+    doubts = [plan.doubt for own in plans for plan in own] + [bound.doubt for bound in bounds]
+    return list(dict.fromkeys(filter(None, doubts)))
 
 
-def _claimed_task(instance: Instance, claim: Claim) -> tuple[Task, Subset]:
+def claimed_task(instance: Instance, claim: Claim) -> Task:
     if claim.fingerprint != instance.fingerprint:
         raise Rejected(
             "the certificate is for other inputs. Give the same files, in the same order, with "
@@ -87,7 +96,7 @@ def _claimed_task(instance: Instance, claim: Claim) -> tuple[Task, Subset]:
     if unknown := {*claim.selected, *claim.required, *claim.excluded} - {*pool}:
         raise Rejected(f"the claim names '{min(unknown)}', which is not in the pool")
     try:
-        task = pose(
+        return pose(
             instance if claim.linearize is None else instance.linearized(claim.linearize),
             claim.size,
             weights=claim.weights,
@@ -98,88 +107,154 @@ def _claimed_task(instance: Instance, claim: Claim) -> tuple[Task, Subset]:
         )
     except InputError as error:
         raise Rejected(f"the claim makes no sense: {str(error).rstrip('.')}") from None
-    chosen = subset(map(pool.index, claim.selected))
+
+
+def _check_claim(task: Task, claim: Claim) -> Subset:
+    chosen = subset(map(task.instance.objective_names.index, claim.selected))
     if not chosen or not task.allows(chosen):
         raise Rejected("the selected set is not one that the claim allows")
     if not (0 <= claim.lower_bound <= claim.gap and claim.gap > 0):
         raise Rejected("the claimed lower bound is not between 0 and the claimed gap")
     if claim.proven and not closes(claim.gap, claim.lower_bound, claim.tolerance):
         raise Rejected("the claim says 'proven', but its gap is not within tolerance of its bound")
-    return task, chosen
+    for batch in task.batches:
+        if bad := [k for k in task.candidates if not observed_values(batch).lower[k] > 0]:
+            raise Rejected(
+                f"'{task.names(bad)[0]}' is positive at the observed plan only by rounding"
+            )
+    return chosen
 
 
-def feasible_plans(task: Task, tables: Sequence[Array]) -> list[list[tuple[Array, ...]]]:
-    """Each batch's plans, from a table for each input, once all are seen to be feasible."""
+def plans_by_batch(
+    task: Task, tables: Sequence[Array], corrections: Mapping[str, Corrections]
+) -> list[list[tuple[Vector, ...]]]:
+    """Each batch's plans, once they are seen to be vectors of the right length."""
     inputs = task.instance.inputs
     if len(tables) != len(inputs):
         raise Rejected(f"there are plans for {len(tables)} inputs, not {len(inputs)}")
-    for given, table in zip(inputs, tables, strict=True):
-        if table.ndim != 2 or table.shape[1] != given.dimension or not np.isfinite(table).all():
+    by_input = []
+    for p, (given, table) in enumerate(zip(inputs, tables, strict=True)):
+        if table.ndim != 2 or table.shape[1] != given.dimension:
             raise Rejected(f"the plans of '{given.name}' are not rows of {given.dimension} numbers")
-        for row, x in enumerate(table, 1):
-            if breaches := given.breaches(x):
-                raise Rejected(
-                    f"plan {row} of '{given.name}' is infeasible: it breaks {breaches[0]}"
-                )
-    remaining = iter(tables)
+        by_input.append(
+            [Vector(x, corrections.get(plan_key(p, x), {})) for x in table.astype(float)]
+        )
+        if not all(map(_is_vector, by_input[-1])):
+            raise Rejected(f"a plan of '{given.name}' is not all finite numbers")
+    remaining = iter(by_input)
     by_batch = [list(islice(remaining, len(batch.inputs))) for batch in task.batches]
-    if any(len(table) != len(group[0]) for group in by_batch for table in group):
+    if any(len(own) != len(group[0]) for group in by_batch for own in group):
         raise Rejected("with common weights, every input needs the same number of plans")
     return [list(zip(*group, strict=True)) for group in by_batch]
 
 
-def proven_epsilon(batch: Batch, chosen: Subset, dual: Dual) -> Bound:
+def _is_vector(vector: Vector, largest: float = math.inf) -> bool:
+    return bool((np.abs(vector.doubles) < largest).all()) and all(
+        0 <= i < len(vector.doubles) and abs(correction) <= math.ulp(vector.doubles[i])
+        for i, correction in vector.corrections.items()
+    )
+
+
+def _checked(batch: Batch, plan: Sequence[Vector], row: int, to_rounding: bool) -> CheckedPlan:
+    try:
+        return check_plan(batch, plan, to_rounding)
+    except Infeasible as breach:
+        raise Rejected(f"plan {row} is infeasible: {breach}") from None
+
+
+def table_of(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> GapTable:
+    width = len(task.instance.objective_names)
+    return GapTable([np.reshape([plan.ratios for plan in own], (-1, width)) for own in plans])
+
+
+def mean_error(batches: int) -> float:
+    """More than the share by which a mean of reciprocals, and its product with this, can be off."""
+    return (batches + 4) * ULP
+
+
+def _check_other_sets(task: Task, table: GapTable, claim: Claim) -> None:
+    cutoff = claim.lower_bound * (1 + mean_error(len(task.batches)))
+    if (rival := OpenSets(task).first(table, cutoff)) is not None:
+        raise Rejected(
+            f"no plan rules out {', '.join(task.names(rival))}: the plans leave it a gap as low as "
+            "{}, and the claim is {}".format(*_apart(table.bound(rival), claim.lower_bound))
+        )
+
+
+def proven_epsilon(batch: Batch, chosen: Subset, dual: Dual, to_rounding: bool = False) -> Bound:
     """The lower bound on the set's ε that stored multipliers prove."""
-    shares = dual.shares
     fitting = len(dual.inputs) == len(batch.inputs) and all(
         multipliers.fits(given)
         for multipliers, given in zip(dual.inputs, batch.inputs, strict=True)
     )
-    if not fitting or shares.shape != batch.scales.shape or not np.isfinite(shares).all():
+    if not fitting or dual.shares.shape != batch.scales.shape:
         raise Rejected("the multipliers do not fit the inputs")
-    if (shares < 0).any() or np.delete(shares, chosen).any():
+    if not _is_vector(dual.flat(), _LARGEST_MULTIPLIER):
+        raise Rejected(f"a multiplier is not a number below {_LARGEST_MULTIPLIER:g}")
+    shares, _ = dual.split(Enclosure.of(*dual.flat()))
+    if (shares.lower < 0).any() or np.delete(shares.upper, chosen).any():
         raise Rejected("the shares are not weights on the selected objectives alone")
-    if not shares.sum() > 1e-6:
-        return Bound(-math.inf, False)
-    origin = [np.zeros(given.dimension) for given in batch.inputs]
-    return forward_bound(batch, dual.normalised(), origin)
+    if not shares.upper.any():
+        return Bound(-math.inf)
+    if not 1 / _SHARES_SUM_WITHIN < (total := shares.sum()).upper[0] < _SHARES_SUM_WITHIN:
+        raise Rejected(f"the shares sum to {dual.shares.sum():.3g}, which is too far from 1")
+    least = forward_bound(batch, dual, to_rounding)
+    return least._replace(value=float((Enclosure.of(max(least.value, 0.0)) / total).lower[0]))
 
 
-def _ratios(batch: Batch, plans: list[tuple[Array, ...]]) -> Array:
-    with np.errstate(all="ignore"):
-        ratios = np.array([batch.ratios(plan) for plan in plans]).reshape(-1, len(batch.scales))
-    return np.where(np.isfinite(ratios), ratios, np.inf)  # what overflows proves nothing
+def gap_at_most(bounds: Sequence[Bound]) -> float:
+    return mean_gap([bound.value for bound in bounds]) * (1 + mean_error(len(bounds)))
 
 
-def _check_other_sets(task: Task, table: GapTable, claim: Claim) -> None:
-    if (rival := OpenSets(task).first(table, claim.lower_bound * (1 - _ROUNDING))) is not None:
+def _check_gap(task: Task, at_least: float, at_most: float, claim: Claim) -> None:
+    """The selected set's gap lies between a plan's bound and the multipliers'."""
+    if not at_most <= claim.gap:
         raise Rejected(
-            f"no plan rules out {', '.join(task.names(rival))}: the plans leave it a gap as low as "
-            f"{format_gap(table.bound(rival))}, and the claim is {format_gap(claim.lower_bound)}"
+            "the multipliers prove a gap of at most {} for the selected set, not the claimed "
+            "{}".format(*_apart(at_most, claim.gap))
         )
-
-
-def _check_chosen_set(
-    task: Task, table: GapTable, chosen: Subset, certificate: Certificate
-) -> bool:
-    """Check both sides of the set's gap. Returns whether that rests on rounding."""
-    claim = certificate.claim
-    if len(certificate.duals) != len(task.batches):
-        raise Rejected(f"the multipliers are not for {claim.weights} weights")
-    pairs = zip(task.batches, certificate.duals, strict=True)
-    bounds = [proven_epsilon(batch, chosen, dual) for batch, dual in pairs]
-    at_most, at_least = mean_gap([bound.value for bound in bounds]), table.bound(chosen)
-    if not closes(at_most, claim.gap, _ROUNDING * max(1.0, min(claim.gap, 1e3))):
+    if not at_least * (1 - mean_error(len(task.batches))) <= at_most:
         raise Rejected(
-            f"the multipliers prove a gap of at most {format_gap(at_most)} for the selected set, "
-            f"not the claimed {format_gap(claim.gap)}"
+            "a plan shows a gap of at least {} for the selected set, and the multipliers of "
+            "at most {}, so rounding decides it".format(*_apart(at_least, at_most))
         )
     # As for any bracket, the width is one of ε: relative, or absolute near zero.
     width = 1 / max(at_least, 1e-300) - 1 / claim.gap
-    allowed = 2 * _BRACKET * max(1 / claim.gap, 1e-2 * len(task.batches))
-    if width > allowed or not closes(at_least, at_most, _BRACKET):
+    if width > _STATED_GAP * max(1 / claim.gap, 1e-2 * len(task.batches)):
         raise Rejected(
             f"the selected set has a gap from {format_gap(at_least)} to {format_gap(at_most)}, "
             f"not the claimed {format_gap(claim.gap)}"
         )
-    return any(bound.rests_on_rounding for bound in bounds)
+
+
+def _apart(first: float, second: float) -> tuple[str, str]:
+    """Two gaps, with enough digits to differ."""
+    short = format_gap(first), format_gap(second)
+    return short if short[0] != short[1] else (repr(float(first)), repr(float(second)))
+
+
+def accepted(task: Task, certificate: Certificate, doubts: Sequence[str]) -> Verification:
+    """What `check` has shown, in words."""
+    claim = replace(certificate.claim, proof="numerical" if doubts else "exact")
+    message = (
+        f"{'Verified' if claim.proven else 'Verified, but optimality is not proven'}: "
+        f"{', '.join(claim.selected)} has a gap of {format_gap(claim.gap)}, and no set of at most "
+        f"{claim.size} has a gap below {format_gap(claim.lower_bound)}. The proof is {claim.proof}."
+    )
+    plans = sum(map(len, certificate.plans)) // len(task.batches[0].inputs)
+    notes = [f"{plans:,} feasible plans bound all {task.set_count:,} sets."]
+    for applies, note in (
+        (doubts, doubt_note(doubts)),
+        (len(task.instance.inputs) > 1, f"The inputs have {claim.weights} weights."),
+        (claim.required, f"Only sets with {', '.join(claim.required)} are covered."),
+        (claim.excluded, f"Only sets without {', '.join(claim.excluded)} are covered."),
+        (claim.linearize, f"The claim is for the instance linearized in {claim.linearize} pieces."),
+        (claim.tolerance > 1e-4, f"The claim's tolerance is {claim.tolerance:g}."),
+    ):
+        if applies:
+            notes.append(note)
+    return Verification(True, message, claim, tuple(notes), claim.proof)
+
+
+def doubt_note(doubts: Sequence[str]) -> str:
+    return f"This is numerical, not exact: {'; '.join(doubts[:3])}."

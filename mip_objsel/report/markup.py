@@ -33,6 +33,8 @@ def figures_of(result: Result) -> dict[str, str]:
         figures[f"{result.distance_name} distance"] = format_gap(result.distance)
     if result.lower_bound is not None:
         figures["lower bound"] = format_gap(result.lower_bound)
+    if result.proof is not None:
+        figures["proof"] = result.proof
     return figures | {
         "method": result.method,
         "convex solves": f"{result.convex_solves:,}",

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.open_sets import OpenSets, descend
+from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.search.least_bound import descend
 from mip_objsel.search.run import Run
 
 

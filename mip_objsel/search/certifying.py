@@ -1,20 +1,35 @@
 """From the plans of a run to a lower bound and a certificate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from mip_objsel.convex.solve import WIDEST
-from mip_objsel.problem.certificate import Certificate, Claim
+from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON
+from mip_objsel.problem.certificate import Certificate, Claim, Grade
 from mip_objsel.problem.clock import Deadline
-from mip_objsel.problem.result import closes
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.result import Stop, closes
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.gap_table import GapTable
-from mip_objsel.proof.open_sets import least_bound
-from mip_objsel.search.outcome import GRACE_SECONDS, Outcome, best_so_far, until_stopped
+from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.proof.verification import Rejected, check, doubt_note, table_of
+from mip_objsel.repair.certificates import assembled, without_multipliers
+from mip_objsel.search.least_bound import least_bound
+from mip_objsel.search.outcome import Outcome, best_so_far, until_stopped
 from mip_objsel.search.pool import Pool
-from mip_objsel.search.run import Run, Score
+from mip_objsel.search.run import GRACE_SECONDS, Run, Score
+
+FROM_PLANS = "feasible plans"
+
+
+def check_certifiable(wanted: bool, distance: str, big_m: float | None = None) -> None:
+    if wanted and distance != "gap":
+        raise InputError("--certificate is for the gap. Leave it out, or leave out --distance.")
+    if wanted and big_m is not None:
+        raise InputError(
+            "With --big-m nothing is proven. Leave it out, or leave out --certificate."
+        )
 
 
 def prove(run: Run, method: Callable[[], float]) -> Outcome:
@@ -27,50 +42,73 @@ def prove(run: Run, method: Callable[[], float]) -> Outcome:
     stop = until_stopped(lambda: unsolved.append(method()))
     if stop == "finished" and run.incumbent is None:
         run.raise_failure(run.failures)
-    score, task = best_so_far(run), run.task
-    kept = [_undominated(pool, task.candidates) for pool in run.pools]
-    table = GapTable([pool.ratios[rows] for pool, rows in zip(run.pools, kept, strict=True)])
+    return from_plans(run, stop, *unsolved)
 
-    if not closes(table.bound(score.chosen), score.gap, WIDEST):
-        run.notes.append(
-            "A plan and the multipliers disagree on this set's gap, so there is no bound. The "
-            "problem is too sensitive for double precision; try offsets and units nearer to 1."
-        )
-        return Outcome(score, stop)
+
+def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
+    """The best set so far, with the best bound that the checker accepts."""
+    score, task = best_so_far(run), run.task
+    plans = [_undominated(pool, task.candidates) for pool in run.pools]
+    table = table_of(task, plans)
 
     bounds = [table.bound(task.candidates)]
     if stop == "finished":
         decided = (s for s in (*run.scores, *run.failures) if task.allows(s))
-        bounds.append(min([*unsolved, *map(table.bound, decided)]))
+        bounds.append(min([unsolved, *map(table.bound, decided)]))
         deadline = run.deadline
     else:
         extra = run.seconds / 20 if stop == "time_limit" else 0.0
         deadline = Deadline.after(max(GRACE_SECONDS, extra))
     with suppress(KeyboardInterrupt):
         bounds.append(least_bound(table, task, max(bounds), deadline))
-    lower_bound = min(max(bounds), score.gap)
+    lower_bound = min(max(bounds) * (1 - MARGIN), score.gap)
 
     if failed := [s for s in run.failures if task.allows(s) and table.bound(s) < score.gap]:
         run.notes.append(
             f"{len(failed)} sets could not be solved. One is {run.failures[failed[0]]}"
         )
-    certificate = (
-        _certificate(run, score, lower_bound, kept) if score.chosen in run.scores else None
+    if score.chosen not in run.scores:
+        return unsolved_outcome(run, score, stop, lower_bound)
+    certificate = _certificate(run, score, lower_bound, plans)
+    try:
+        doubts = check(task, certificate)
+    except Rejected as reason:
+        run.notes.append(f"There is no bound, as the checker rejected it: {reason}.")
+        return Outcome(score, stop)
+    except KeyboardInterrupt:
+        return Outcome(score, "interrupted")
+    proof = graded(run, doubts)
+    certificate = replace(certificate, claim=replace(certificate.claim, proof=proof))
+    return Outcome(
+        score, stop, lower_bound, certificate=certificate, proof=proof, bound_from=FROM_PLANS
     )
-    return Outcome(score, stop, lower_bound, certificate=certificate)
 
 
-def _undominated(pool: Pool, candidates: Subset) -> list[int]:
+def graded(run: Run, doubts: Sequence[str]) -> Grade:
+    if doubts:
+        run.notes.append(doubt_note(list(dict.fromkeys(doubts))))
+    return "numerical" if doubts else "exact"
+
+
+def unsolved_outcome(run: Run, score: Score, stop: Stop, lower_bound: float) -> Outcome:
+    """With no multipliers there is no certificate, but every plan has been through the checker."""
+    proof = graded(run, [plan.doubt for pool in run.pools for plan in pool.entries if plan.doubt])
+    return Outcome(score, stop, lower_bound, proof=proof, bound_from=FROM_PLANS)
+
+
+def _undominated(pool: Pool, candidates: Subset) -> list[CheckedPlan]:
     """The plans for which no other is at least as good on every candidate."""
     ratios = pool.ratios[:, candidates]
     kept: list[int] = []
     for row in np.argsort(ratios.sum(axis=1), kind="stable").tolist():
         if not (ratios[kept] <= ratios[row]).all(axis=1).any():
             kept.append(row)
-    return sorted(kept)
+    return [pool.entries[row] for row in sorted(kept)]
 
 
-def _certificate(run: Run, score: Score, lower_bound: float, kept: list[list[int]]) -> Certificate:
+def _certificate(
+    run: Run, score: Score, lower_bound: float, plans: list[list[CheckedPlan]]
+) -> Certificate:
     task = run.task
     claim = Claim(
         fingerprint=task.instance.fingerprint,
@@ -83,8 +121,8 @@ def _certificate(run: Run, score: Score, lower_bound: float, kept: list[list[int
         tolerance=task.tolerance,
         required=task.names(task.required),
         excluded=task.names(task.excluded),
+        proof="numerical",  # until the checker finds that it needed no allowance
     )
-    plans = [
-        table for pool, rows in zip(run.pools, kept, strict=True) for table in pool.stacked(rows)
-    ]
-    return Certificate(claim, plans, [fit.bracket.dual for fit in score.fits])
+    brackets = [fit.bracket for fit in score.fits]
+    duals = [b.dual if b.lower > ZERO_EPSILON else without_multipliers(b.dual) for b in brackets]
+    return assembled(task, claim, plans, duals)

@@ -6,12 +6,13 @@ best-first search ends at the optimum.
 
 import heapq
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from mip_objsel.convex.ideal_point import IdealFit, ideal_value, solve_ideal_point
 from mip_objsel.problem.task import Subset, subset
+from mip_objsel.search.certifying import graded
 from mip_objsel.search.outcome import Outcome, best_so_far, score_in_haste, until_stopped
 from mip_objsel.search.run import Run
 
@@ -64,9 +65,11 @@ def search_ideal(run: Run, q: int) -> Outcome:
                     heapq.heappush(heap, child)
 
     stop = until_stopped(explore)
+    proof = graded(run, ["distances are taken from the brackets of convex solves in plain doubles"])
+    outcome = partial(Outcome, proof=proof, bound_from="the distances of partial sets")
     if (chosen := best()) is None:
-        return Outcome(best_so_far(run), stop, heap[0][0], distance=math.inf)
-    return Outcome(
+        return outcome(best_so_far(run), stop, heap[0][0], distance=math.inf)
+    return outcome(
         run.scores.get(chosen) or score_in_haste(run, chosen),
         stop,
         lower_bound=min(heap[0][0], distance(chosen)),

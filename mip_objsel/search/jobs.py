@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mip_objsel.convex.bracket import Rigour
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit, solve_restricted
 from mip_objsel.convex.solve import solve
-from mip_objsel.problem.batch import Batch, Plan
+from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
+from mip_objsel.proof.plans import CheckedPlan
 
 _PUSH_PRECISION = 1e-4
 
@@ -40,7 +42,11 @@ class PushJob:
     goal: Minimax
     deadline: Deadline
 
-    def __call__(self, batches: Sequence[Batch]) -> Plan:
+    def __call__(self, batches: Sequence[Batch]) -> CheckedPlan | None:
         return solve(
-            batches[self.batch], self.goal, precision=_PUSH_PRECISION, deadline=self.deadline
-        ).plan
+            batches[self.batch],
+            self.goal,
+            precision=_PUSH_PRECISION,
+            rigour=Rigour.ESTIMATE,
+            deadline=self.deadline,
+        ).checked

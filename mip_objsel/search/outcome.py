@@ -6,18 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mip_objsel.convex.bracket import from_floors
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit
-from mip_objsel.convex.solve import from_floors
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.certificate import Certificate
+from mip_objsel.problem.certificate import Certificate, Grade
 from mip_objsel.problem.clock import Deadline, OutOfTime
-from mip_objsel.problem.result import BigM, Progress, Stop
+from mip_objsel.problem.result import UNSOLVED, BigM, Progress, Stop
 from mip_objsel.problem.task import Subset
-from mip_objsel.search.run import Run, Score
-
-GRACE_SECONDS = 1.0
-"""How long a stopped run may take over each step that turns its state into an answer."""
+from mip_objsel.search.run import GRACE_SECONDS, Run, Score
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +30,8 @@ class Outcome:
     history: Sequence[Progress] = ()
     big_m: Sequence[BigM] = ()
     certificate: Certificate | None = None
+    proof: Grade | None = None
+    bound_from: str | None = None
 
 
 def until_stopped(work: Callable[[], object]) -> Stop:
@@ -48,12 +47,14 @@ def until_stopped(work: Callable[[], object]) -> Stop:
 
 def best_so_far(run: Run) -> Score:
     """The incumbent. A run that was stopped before it had one gets a moment to solve a guess."""
-    if incumbent := run.incumbent:
-        return incumbent
+    return run.incumbent or score_in_haste(run, _guess(run))
+
+
+def _guess(run: Run) -> Subset:
     task = run.task
     promise = run.table.bounds_with(task.required, task.candidates)
     ranking = np.array(task.candidates)[np.argsort(promise, kind="stable")]
-    return score_in_haste(run, task.filled([*run.ranking(), *ranking]))
+    return task.filled([*run.ranking(), *ranking])
 
 
 def score_in_haste(run: Run, chosen: Subset) -> Score:
@@ -61,10 +62,7 @@ def score_in_haste(run: Run, chosen: Subset) -> Score:
     run.deadline = Deadline.after(GRACE_SECONDS)
     with suppress(OutOfTime, KeyboardInterrupt):
         return run.score(chosen)
-    run.notes.append(
-        "The run stopped before this set was solved. Its gap is at most the one given, and its "
-        "weights are not its best."
-    )
+    run.notes.append(UNSOLVED)
     goal = Minimax.of(np.array(chosen), -np.inf)
     fits = [
         run.fits.get((b, chosen)) or Fit(chosen, from_floors(batch, goal))

@@ -1,7 +1,6 @@
 """The feasible plans found so far for one batch, and their mixtures."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from contextlib import suppress
 
 import highspy
 import numpy as np
@@ -9,56 +8,50 @@ from scipy import sparse
 
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.highs_backend import linear_program
-from mip_objsel.convex.solve import PLAN_TOLERANCE
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.task import Subset
+from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.repair.plans import feasible_plan
 
 _REWEIGHTINGS = 2
 # A push pays this much in all to bring other objectives down. More, and it would let the set rise.
 _TOTAL_PRICE = 0.005
 _MEMORY = 0.8
 _MARGIN = 1e-4
-
-
-class Entry(NamedTuple):
-    plan: Plan
-    parts: Array
-    """Each input's part of each ratio."""
-    mixed: bool
+_WILD = 1e14
+"""HiGHS takes no larger coefficient."""
 
 
 class Pool:
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, deadline: Deadline = NEVER) -> None:
         self.batch = batch
-        self.entries: list[Entry] = []
+        self.entries: list[CheckedPlan] = []
+        self._bases: list[CheckedPlan] = []
+        """The entries that are not mixtures of others."""
         self._ratios = np.zeros((0, len(batch.scales)))
-        # An observed plan may break a limit by a hair, and would then bound nothing.
-        if batch.observed is not None and batch.is_feasible(batch.observed, PLAN_TOLERANCE):
-            self.add(batch.observed)
+        if batch.observed is not None:
+            with suppress(OutOfTime):
+                self.add(feasible_plan(batch, batch.observed, deadline))
 
-    def add(self, plan: Plan, mixed: bool = False) -> None:
-        """Keep a plan that is known to be feasible."""
-        self.entries.append(Entry(plan, self.batch.ratio_parts(plan), mixed))
+    def add(self, plan: CheckedPlan | None, mixed: bool = False) -> None:
+        if plan is not None:
+            self.entries.append(plan)
+            self._bases += [] if mixed else [plan]
 
     def adopt(self, other: "Pool") -> None:
-        held = {entry.parts.tobytes() for entry in self.entries}
-        self.entries += [entry for entry in other.entries if entry.parts.tobytes() not in held]
+        held, bases = {entry.parts.tobytes() for entry in self.entries}, set(map(id, other._bases))
+        for entry in other.entries:
+            if entry.parts.tobytes() not in held:
+                self.add(entry, mixed=id(entry) not in bases)
 
     @property
     def ratios(self) -> Array:
         """Plans by objectives."""
         if new := self.entries[len(self._ratios) :]:
-            self._ratios = np.vstack([self._ratios, *(entry.parts.sum(axis=0) for entry in new)])
+            self._ratios = np.vstack([self._ratios, *(entry.ratios for entry in new)])
         return self._ratios
-
-    def stacked(self, rows: Iterable[int]) -> list[Array]:
-        """For each input, its part of these plans, one a row."""
-        plans = [self.entries[row].plan for row in rows]
-        return [
-            np.array([plan[member] for plan in plans]).reshape(len(plans), given.dimension)
-            for member, given in enumerate(self.batch.inputs)
-        ]
 
     def push_goal(self, candidates: Subset, chosen: Subset, level: float) -> Minimax:
         """Bring the set down to the level, and with it as many other candidates as possible.
@@ -80,7 +73,7 @@ class Pool:
         By convexity it is feasible, and its ratios are at most the mixture of the plans' ratios,
         so a small LP finds it. With common weights each input mixes its own plans.
         """
-        bases = [entry for entry in self.entries if not entry.mixed]
+        bases = [entry for entry in self._bases if np.abs(entry.parts).max() < _WILD]
         if len(bases) < 2:
             return None
         parts = np.array([entry.parts[:, goal.objectives] for entry in bases])

@@ -22,15 +22,19 @@ import numpy as np
 
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
-from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.proof.gap_table import GapTable
+from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.repair.plans import feasible_plan
 from mip_objsel.search.jobs import FitJob, PushJob
 from mip_objsel.search.pool import Pool
 from mip_objsel.search.workers import Workers, inline
+
+GRACE_SECONDS = 1.0
+"""How long a stopped run may take over each step that turns its state into an answer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,7 @@ class Run:
         self.task, self.deadline = task, deadline
         self.workers = workers or inline(task.batches)
         self.precision = max(min(PRECISION, task.tolerance / 10), 1e-10)
-        self.pools = [Pool(batch) for batch in task.batches]
+        self.pools = [Pool(batch, deadline.later(GRACE_SECONDS)) for batch in task.batches]
         self.fits: dict[tuple[int, Subset], Fit] = {}
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
@@ -195,8 +199,8 @@ class Run:
             known = pool.ratios[:, chosen].max(axis=1).min(initial=np.inf)
             ceiling = level if len(self.pools) == 1 else known * (1 - 1e-3)
             plan = pool.mixture(pool.push_goal(self.task.candidates, chosen, level), ceiling)
-            if plan is not None and pool.batch.is_feasible(plan):
-                pool.add(plan, mixed=True)
+            if plan is not None:
+                pool.add(feasible_plan(pool.batch, plan, self.deadline), mixed=True)
 
     def _next_job(
         self, chosen: Subset, cutoff: float | None, taken: set[tuple[int, Subset]]
@@ -220,7 +224,7 @@ class Run:
         except BrokenExecutor as error:
             return self._without_workers(job, error)
 
-    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | Plan | SolveError:
+    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | CheckedPlan | SolveError:
         while True:
             try:
                 return future.result(timeout=min(1.0, self.deadline.remaining))
@@ -237,9 +241,9 @@ class Run:
         self.workers = inline(self.task.batches)
         return self.workers.submit(job)
 
-    def _absorb(self, job: FitJob | PushJob, answer: Fit | Plan | SolveError) -> None:
+    def _absorb(self, job: FitJob | PushJob, answer: Fit | CheckedPlan | SolveError) -> None:
         if isinstance(answer, Fit):
-            self.pools[job.batch].add(answer.bracket.plan)
+            self.pools[job.batch].add(answer.bracket.checked)
             self.record(job.batch, answer)
         elif isinstance(job, PushJob):
             # A push that fails costs nothing but time: the restricted problem comes next.

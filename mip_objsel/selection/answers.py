@@ -9,7 +9,7 @@ from mip_objsel.convex.restricted import Fit
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
 from mip_objsel.problem.result import InputFit, Progress, Result, ScoredSet, closes
-from mip_objsel.proof.duality import ROUNDING_NOTE
+from mip_objsel.proof.verification import doubt_note
 from mip_objsel.search.outcome import Outcome
 from mip_objsel.search.run import Run
 
@@ -25,7 +25,10 @@ def build_result(
     shares = outcome.shares or [fit.shares for fit in score.fits]
     parts = zip(task.batches, score.fits, shares, strict=True)
     value = score.gap if outcome.distance is None else outcome.distance
-    notes = [*run.notes, *[ROUNDING_NOTE] * any(f.bracket.rests_on_rounding for f in score.fits)]
+    notes, bounded = list(run.notes), outcome.lower_bound is not None
+    doubts = [fit.bracket.lower_doubt for fit in score.fits if fit.bracket.lower_doubt]
+    if doubts and outcome.certificate is None:
+        notes.append(doubt_note(doubts[:1]))
     proven = closes(value - outcome.resolution, outcome.lower_bound, task.tolerance)
     if proven and not closes(value, outcome.lower_bound, task.tolerance):
         notes.append(
@@ -53,6 +56,8 @@ def build_result(
         distance=outcome.distance,
         big_m=tuple(outcome.big_m),
         certificate=outcome.certificate,
+        proof=outcome.proof if bounded else None,
+        bound_from=outcome.bound_from if bounded else None,
     )
 
 

@@ -90,7 +90,8 @@ def compare(
             if path and not contest.interrupted:
                 comparison = contest.with_path(comparison, exact, rivals)
     if linearize is not None:
-        comparison = replace(comparison, truth=with_true_gap(comparison.truth, given, linearize))
+        marked = with_true_gap(comparison.truth, given, linearize, time_limited(time_limit))
+        comparison = replace(comparison, truth=marked)
     return comparison
 
 

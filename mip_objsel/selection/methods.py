@@ -17,7 +17,7 @@ from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.paper import PAPER_NAMES
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.search.best_set import search
-from mip_objsel.search.certifying import prove
+from mip_objsel.search.certifying import check_certifiable, prove
 from mip_objsel.search.enumeration import check_enumerable, enumerate_sets
 from mip_objsel.search.ideal_search import search_ideal
 from mip_objsel.search.outcome import Outcome, best_so_far, score_in_haste, until_stopped
@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
     big_m: float
     start: str
     without: Sequence[str]
+    certificate: bool
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Method:
     distances: tuple[str, ...] = ("gap",)
     exact: bool = False
     certifies: bool = False
-    """Its bound comes from plans, so it can write a certificate."""
+    """Its bound always comes from plans, and so with a certificate."""
 
     def _own(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in options.items() if name in self.options}
@@ -64,6 +65,7 @@ class Method:
 
     def __call__(self, run: Run, distance: str, options: Mapping[str, Any]) -> Outcome:
         own = self._own(options)
+        check_certifiable(own.get("certificate", False), distance)
         if distance in IDEAL_POINT:
             return search_ideal(run, IDEAL_POINT[distance])
         return self.run(run, **own, **({"distance": distance} if distance in NORMS else {}))
@@ -81,7 +83,9 @@ def _score(run: Run, chosen: Subset) -> Outcome:
     return Outcome(run.scores.get(chosen) or score_in_haste(run, chosen), stop)
 
 
-def _proved(method: Callable[..., float], run: Run, **options: Any) -> Outcome:
+def _proved(
+    method: Callable[..., float], run: Run, certificate: bool = True, **options: Any
+) -> Outcome:
     return prove(run, partial(method, run, **options))
 
 
@@ -97,22 +101,33 @@ def _formulation(name: str, run: Run, **options: Any) -> Outcome:
 METHODS = {
     method.name: method
     for method in (
-        Method("search", partial(_proved, search), ("best",), ("gap", *IDEAL_POINT), True, True),
         Method(
-            "enumerate", partial(_proved, enumerate_sets), ("best",), exact=True, certifies=True
+            "search",
+            partial(_proved, search),
+            ("best", "certificate"),
+            ("gap", *IDEAL_POINT),
+            True,
+            True,
         ),
-        Method("dual", partial(_formulation, "dual"), ("solver",), exact=True),
+        Method(
+            "enumerate",
+            partial(_proved, enumerate_sets),
+            ("best", "certificate"),
+            exact=True,
+            certifies=True,
+        ),
+        Method("dual", partial(_formulation, "dual"), ("solver", "certificate"), exact=True),
         Method(
             "kkt",
             partial(_formulation, "kkt"),
-            ("solver", "big_m", "start", "without"),
+            ("solver", "big_m", "start", "without", "certificate"),
             ("gap", *NORMS),
             exact=True,
         ),
         Method(
             "extensive",
             partial(_formulation, "extensive"),
-            ("solver", "without"),
+            ("solver", "without", "certificate"),
             ("gap", *NORMS),
             exact=True,
         ),
@@ -159,6 +174,11 @@ def check_options(options: Mapping[str, Any], methods: Sequence[Method]) -> None
                 f"unexpected keyword '{name}'. {suggest(name, Options.__annotations__)}"
             )
         if not any(name in method.options for method in methods):
+            if name == "certificate":
+                raise InputError(
+                    "--certificate needs a bound, and a heuristic has none. Use search or "
+                    "enumerate, or else dual, kkt or extensive."
+                )
             takers = ", ".join(method.name for method in METHODS.values() if name in method.options)
             flag = {"group_order": "group", "prune": "no-prune"}.get(name, name.replace("_", "-"))
             raise InputError(

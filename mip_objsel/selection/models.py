@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from mip_objsel.formulations.skeleton import is_changed
 from mip_objsel.formulations.solving.driver import build, solve_built
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Result
 from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, pose
+from mip_objsel.search.certifying import check_certifiable
 from mip_objsel.search.run import Run
 from mip_objsel.selection.answers import build_result
 from mip_objsel.selection.methods import check_options, find_method
@@ -63,6 +65,7 @@ def solve_model(
     start: str = "dual",
     without: Sequence[str] = (),
     time_limit: float | None = None,
+    certificate: bool = False,
 ) -> Result:
     """Solve a model from `build_model`, with whatever constraints were added, and recheck it."""
     if (formulation := getattr(model, "formulation", None)) is None:
@@ -76,6 +79,23 @@ def solve_model(
             "model.goal, or solve it with pyomo.environ.SolverFactory."
         )
     run = Run(formulation.task, time_limited(time_limit))
-    outcome = solve_built(run, model, custom=True, solver=solver, start=start, without=without)
+    check_certifiable(certificate, formulation.distance, formulation.big_m)
+    if certificate and is_changed(model):
+        raise InputError(
+            "A certificate covers every allowed set, and this model has changes of yours. Leave "
+            "out certificate=True, or state them with require and exclude."
+        )
+    outcome = solve_built(
+        run,
+        model,
+        custom=not certificate,
+        solver=solver,
+        start=start,
+        without=without,
+        certificate=certificate,
+    )
     result = build_result(run, outcome, formulation.name, formulation.distance)
-    return with_true_gap(result, *formulation.linearized) if formulation.linearized else result
+    if formulation.linearized is None:
+        return result
+    given, pieces = formulation.linearized
+    return with_true_gap(result, given, pieces, run.deadline)

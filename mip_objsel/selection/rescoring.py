@@ -8,14 +8,20 @@ import numpy as np
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import batches_of, mean_gap
+from mip_objsel.problem.clock import Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.result import HeldOut, Result, format_gap
 from mip_objsel.problem.task import Task, pose
+from mip_objsel.search.run import GRACE_SECONDS
 
 
 def _noting(result: Result, note: str) -> Result:
     return replace(result, notes=(*result.notes, note))
+
+
+def _with_grace(deadline: Deadline) -> Deadline:
+    return Deadline.after(deadline.remaining + GRACE_SECONDS)
 
 
 def _if_possible(result: Result, what: str, add: Callable[[], Result]) -> Result:
@@ -24,12 +30,14 @@ def _if_possible(result: Result, what: str, add: Callable[[], Result]) -> Result
             return add()
     except SolveError as error:
         return _noting(result, f"{what} could not be computed: {error}")
+    except OutOfTime:
+        return _noting(result, f"{what} was not computed, as the time limit had passed.")
     except KeyboardInterrupt:
         result = replace(result, stop="interrupted")
     return _noting(result, f"{what} was not computed, as the run was interrupted.")
 
 
-def with_true_gap(result: Result, given: Instance, pieces: int) -> Result:
+def with_true_gap(result: Result, given: Instance, pieces: int, deadline: Deadline) -> Result:
     """Mark a result as one for the linearized instance, and score its set on the true one."""
     if (certificate := result.certificate) is not None:
         claim = replace(certificate.claim, fingerprint=given.fingerprint, linearize=pieces)
@@ -37,10 +45,14 @@ def with_true_gap(result: Result, given: Instance, pieces: int) -> Result:
     note = f"Squares were replaced by {pieces} linear pieces: gap and bound are for that instance."
     marked = _noting(replace(result, linearize=pieces, certificate=certificate), note)
 
+    deadline = _with_grace(deadline)
+
     def add() -> Result:
         chosen = [given.objective_names.index(name) for name in result.selected]
         batches = batches_of(given, result.weight_mode)
-        gap = float(np.mean([solve_restricted(batch, chosen).gap for batch in batches]))
+        gap = float(
+            np.mean([solve_restricted(batch, chosen, deadline=deadline).gap for batch in batches])
+        )
         sentence = f"Under the true objectives this set's gap is {format_gap(gap)}."
         return _noting(replace(marked, true_gap=gap), sentence)
 
@@ -53,7 +65,8 @@ def unseen_task(task: Task, unseen: Instance) -> Task:
     return pose(Instance(aligned), 1, exclude=task.names(task.excluded), warn=False)
 
 
-def with_held_out(result: Result, unseen: Task) -> Result:
+def with_held_out(result: Result, unseen: Task, deadline: Deadline) -> Result:
+    deadline = _with_grace(deadline)
     pool = unseen.instance.objective_names
     chosen = [pool.index(name) for name in result.selected]
     one_vector = result.weight_mode == "common" or len(result.inputs) == 1
@@ -61,8 +74,10 @@ def with_held_out(result: Result, unseen: Task) -> Result:
     scores = (
         HeldOut(
             batch.inputs[0].name,
-            solve_restricted(batch, chosen).gap,
-            mean_gap(solve_forward(batch, weights).lower) if one_vector else None,
+            solve_restricted(batch, chosen, deadline=deadline).gap,
+            mean_gap(solve_forward(batch, weights, deadline=deadline).lower)
+            if one_vector
+            else None,
         )
         for batch in unseen.batches
     )

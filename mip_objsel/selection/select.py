@@ -78,8 +78,8 @@ def select(
             else:
                 result = _smallest_set(run, algorithm, target_gap, options, progress)
     if linearize is not None:
-        result = with_true_gap(result, given, linearize)
-    return result if unseen is None else with_held_out(result, unseen)
+        result = with_true_gap(result, given, linearize, deadline)
+    return result if unseen is None else with_held_out(result, unseen, deadline)
 
 
 def fit(
@@ -93,6 +93,7 @@ def fit(
     time_limit: float | None = None,
     workers: int = 1,
     scheduler: str | None = None,
+    progress: Listener | None = None,
 ) -> Result:
     """The gap and the best weights of a given set. In a name, `*` matches anything."""
     given, deadline = as_instance(instance), time_limited(time_limit)
@@ -106,17 +107,18 @@ def fit(
     algorithm = find_method(None, distance, posed)
     with open_workers(task.batches, workers, scheduler) as team:
         run = Run(task, deadline, team)
-        outcome = (
-            scored(lambda _: task.required, run)
-            if distance == "gap"
-            else algorithm(run, distance, {})
-        )
+        with watched(run, "fit", False, progress):
+            outcome = (
+                scored(lambda _: task.required, run)
+                if distance == "gap"
+                else algorithm(run, distance, {})
+            )
     if distance not in NORMS:  # with a norm, finding the weights is itself a search with a bound
         outcome = replace(outcome, lower_bound=None)
     result = build_result(run, outcome, "fit", distance)
     if distance not in NORMS:
         result = replace(result, required=(), excluded=())
-    return result if linearize is None else with_true_gap(result, given, linearize)
+    return result if linearize is None else with_true_gap(result, given, linearize, deadline)
 
 
 def time_limited(seconds: float | None) -> Deadline:

@@ -5,16 +5,17 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol, TypeAlias
 
-from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.clock import Deadline, pulsing
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.result import Progress
-from mip_objsel.proof.open_sets import least_bound
+from mip_objsel.search.least_bound import least_bound
 from mip_objsel.search.run import Run
 
 Listener: TypeAlias = Callable[[str, Progress], None]
-"""Called after each solve with the method's name and how far it has come."""
+"""Called after each solve, and every second of a long one, with the method's name and progress."""
 
 _SHARE_OF_TIME = 0.02
 
@@ -67,9 +68,15 @@ def watched(
         if listener:
             listener(method, now)
 
+    def still_working() -> None:
+        if listener:
+            last = history[-1] if history else Progress(0.0, 0, math.inf, None)
+            listener(method, replace(last, seconds=run.seconds, convex_solves=run.solves))
+
     run.observers.append(observe)
     try:
-        yield history
+        with pulsing(still_working):
+            yield history
     finally:
         run.observers.remove(observe)
 

@@ -33,7 +33,8 @@ def kinds_of(backend):
 
 def check_bracket(batch, chosen, bracket, exact):
     assert batch.is_feasible(bracket.plan, 1e-7)
-    assert bracket.upper == batch.ratios(bracket.plan)[chosen].max()
+    assert bracket.upper == pytest.approx(batch.ratios(bracket.plan)[chosen].max(), rel=1e-11)
+    assert not bracket.doubts
     assert bracket.upper - bracket.lower <= 1e-5 * bracket.upper
     assert bracket.lower - 2e-7 <= exact <= bracket.upper + 2e-7
 
@@ -60,8 +61,10 @@ def test_the_bracket_holds_cvxpys_answer(backend, features, seed):
 
 
 def test_a_phantom_with_beamlet_ratios_and_shared_voxels(backend):
-    batch = Batch(generate(150, seed=1).instance().inputs)
-    chosen = [0, 2, 4, 13, 24, 27] if backend == "highs" else [0, 2, 4, 5, 7, 9, 17, 27]
+    batch = Batch(generate(40 if backend == "rational" else 150, seed=1).instance().inputs)
+    chosen = (
+        [0, 2, 4, 13, 24, 27] if backend in ("highs", "rational") else [0, 2, 4, 5, 7, 9, 17, 27]
+    )
     exact = peer.epsilon(batch.inputs, chosen, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     check_bracket(batch, chosen, solve_restricted(batch, chosen, backend=backend).bracket, exact)
 
@@ -77,7 +80,8 @@ def test_the_shares_put_into_the_forward_problem_reproduce_the_gap(backend, inpu
     assert fit.shares @ fit.bracket.ratios == pytest.approx(
         forward, rel=1e-5
     )  # the plan is optimal
-    ours = solve_forward(batch, fit.shares / batch.scales, backend=backend)
+    able = None if backend == "rational" else backend  # it needs a floor under its goal
+    ours = solve_forward(batch, fit.shares / batch.scales, backend=able)
     assert ours.upper == pytest.approx(forward, rel=1e-5)
 
 
@@ -87,8 +91,8 @@ def test_spoilt_multipliers_weaken_the_bound_but_never_break_it(backend):
     random, (exact,) = np.random.default_rng(0), bracket.dual.inputs
     for noise in np.geomspace(1e-7, 1, 40):
         spoilt = Multipliers(*(part + noise * random.normal(size=len(part)) for part in exact))
-        bound = forward_bound(batch, Dual(bracket.dual.shares, [spoilt]), bracket.plan)
-        assert bound.value <= bracket.upper + 1e-9
+        bound = forward_bound(batch, Dual(bracket.dual.shares, [spoilt]))
+        assert bound.value <= bracket.upper * bracket.dual.shares.sum() + 1e-9
 
 
 def test_a_back_end_that_lies_is_not_believed(backend, monkeypatch):
@@ -96,7 +100,8 @@ def test_a_back_end_that_lies_is_not_believed(backend, monkeypatch):
 
     def lying(form, deadline):
         for proposal in honest(form, deadline):
-            yield proposal._replace(plan=tuple(0.99 * x for x in proposal.plan))
+            plan = [0.5 + getattr(x, "doubles", x) for x in proposal.plan]
+            yield proposal._replace(plan=plan)
 
     monkeypatch.setitem(solving.BACKENDS, backend, lying)
     batch = Batch(blackboard().inputs)
@@ -114,13 +119,13 @@ def test_an_objective_that_can_fall_to_zero_or_below_has_an_infinite_gap(backend
         assert solve_restricted(batch, [0], backend=backend).gap == np.inf
 
 
-def test_free_variables_are_solved_on_the_strength_of_rounding(backend):
+def test_free_variables_are_solved_exactly(backend):
     (given,) = blackboard().inputs
     sides = Constraint("sides", [[1, 0.5], [0.5, 1]], ">=", 1)
     free = replace(given, lower=None, upper=None, constraints=[*given.constraints, sides])
-    assert solve_restricted(Batch((free,)), [0, 1], backend=backend).gap == pytest.approx(
-        7 / 6, rel=1e-5
-    )
+    fit = solve_restricted(Batch((free,)), [0, 1], backend=backend)
+    assert fit.gap == pytest.approx(7 / 6, rel=1e-5)
+    assert not fit.bracket.doubts
 
 
 def test_a_solve_under_way_stops_at_its_deadline(backend, monkeypatch):

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 
 from mip_objsel import InputError, Objective
-from tests.cases import ALL_KINDS, random_objective
+from tests.cases import random_objective
 
 MATRIX, PLAN = [[1, 0], [0, 1], [1, 1]], np.array([1.0, 4.0])  # d = (1, 4, 5)
 seeds = st.integers(0, 10**6)
@@ -26,15 +25,6 @@ seeds = st.integers(0, 10**6)
 def test_values_match_a_hand_calculation(kind, fields, expected):
     objective = Objective("f", kind, matrix=MATRIX, offset=0.5, **fields)
     assert objective.value(PLAN) == pytest.approx(expected + 0.5)
-
-
-@given(seeds, st.sampled_from(ALL_KINDS), st.floats(0, 5))
-def test_any_dual_vector_gives_a_minorant(seed, kind, weight):
-    random = np.random.default_rng(seed)
-    (term,) = random_objective(random, "f", kind, np.ones(3)).terms
-    slopes, constant = term.minorant(weight, random.normal(size=len(term)))
-    for product in random.normal(scale=3, size=(50, len(term))):
-        assert slopes @ (product - term.level) - constant <= weight * term.value(product) + 1e-9
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import pose
 from mip_objsel.proof.gap_table import GapTable
-from mip_objsel.proof.open_sets import OpenSets, least_bound
+from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.search.least_bound import least_bound
 from tests.cases import random_instance
 
 INSTANCE = random_instance(0, count=9)

@@ -108,9 +108,11 @@ def test_a_file_that_is_not_a_certificate_is_bad_input(certificate, tmp_path):
     save(certificate, path)
     arrays = dict(np.load(path))
     for change, message in (
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
         ({"claim": "{"}, "damaged"),
         ({"claim": np.array([{}])}, "pickled"),
+        ({"corrections": np.frombuffer(b'{"duals_0": {"0": "1/0"}}', np.uint8)}, "not a fraction"),
+        ({"corrections": np.arange(3.0)}, "corrections are damaged"),
         ({"plans_0": "text"}, "plans_0"),
     ):
         np.savez(path, **arrays | change)

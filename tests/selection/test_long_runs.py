@@ -229,7 +229,7 @@ def test_a_checkpoint_that_can_no_longer_be_written_does_not_cost_the_answer(tmp
 
 @pytest.mark.parametrize("trouble", [KeyboardInterrupt, SolveError("too hard.")])
 def test_trouble_after_the_proof_does_not_cost_the_proof(trouble, monkeypatch):
-    def failing(*_):
+    def failing(*_, **__):
         raise trouble
 
     monkeypatch.setattr("mip_objsel.selection.rescoring.solve_restricted", failing)

@@ -6,16 +6,18 @@ from scipy.linalg import blas
 from mip_objsel.convex.interior.dense import weighted_gram
 from mip_objsel.convex.rows import RowStore
 from mip_objsel.problem.arrays import Array, Indices, Matrix, row_sizes
+from mip_objsel.problem.clock import Deadline
 
 _CACHED_ENTRIES = 500_000
 _SPARSE = 0.2
+_ROWS_AT_ONCE = 2048
 
 
 class Block:
     """Each row in use has a slot: first the thin rows, then stored rows as they are carried."""
 
-    def __init__(self, store: RowStore) -> None:
-        self.store, self.thin = store, store.thin
+    def __init__(self, store: RowStore, deadline: Deadline) -> None:
+        self.store, self.thin, self.deadline = store, store.thin, deadline
         self.width: int = store.matrix.shape[1]
         self.first_dense = len(self.thin.rhs)
         self.capacity: int = self.first_dense + store.matrix.shape[0]
@@ -37,12 +39,12 @@ class Block:
             self._buffer, self._single, self._sizes = (
                 _grown(array, held, room) for array in (self._buffer, self._single, self._sizes)
             )
-        if len(new):
-            block = self.store.matrix[new]
-            self._sizes[held:needed] = sizes = row_sizes(block)
-            self._single[held:needed] = (
-                block.toarray(out=self._buffer[held:needed]) / sizes[:, None]
-            )
+        for start in range(0, len(new), _ROWS_AT_ONCE):
+            self.deadline.check()
+            block = self.store.matrix[new[start : start + _ROWS_AT_ONCE]]
+            run = slice(held + start, held + start + block.shape[0])
+            self._sizes[run] = sizes = row_sizes(block)
+            self._single[run] = block.toarray(out=self._buffer[run]) / sizes[:, None]
         self.dense = self._buffer[:needed]
         self._slot_of[new] = np.arange(held, needed)
         if len(new):
@@ -72,7 +74,9 @@ class Block:
         """The lower triangle of Σ weight·row·rowᵀ over the slots, where a solve spends most."""
         count = len(self.dense)
         on_dense = weights[self.first_dense : self.used]
-        gram = weighted_gram(self.dense, self._single[:count], on_dense, self._sizes[:count])
+        gram = weighted_gram(
+            self.dense, self._single[:count], on_dense, self._sizes[:count], self.deadline
+        )
         thin, on_thin = self.thin, weights[: self.first_dense]
         diagonal = np.bincount(thin.columns, on_thin * thin.own**2, self.width)
         gram[np.diag_indices(self.width)] += diagonal

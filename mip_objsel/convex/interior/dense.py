@@ -13,6 +13,7 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
 from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.clock import NEVER, Deadline
 
 _FLOPS_FOR_THREADS = 1e9
 _CHUNK_ENTRIES = 1 << 21
@@ -38,7 +39,9 @@ class Threads:
             yield
 
 
-def weighted_gram(rows: Array, single: np.ndarray, weights: Array, sizes: Array) -> Array:
+def weighted_gram(
+    rows: Array, single: np.ndarray, weights: Array, sizes: Array, deadline: Deadline
+) -> Array:
     """The lower triangle of Σ weight·row·rowᵀ. `single` holds rows / sizes in single precision.
 
     Near the optimum a few binding rows outweigh the others by many orders, and what the others add
@@ -48,17 +51,20 @@ def weighted_gram(rows: Array, single: np.ndarray, weights: Array, sizes: Array)
     loads = weights * sizes**2
     ceiling = _HEAVY * np.median(loads) or 1.0
     heavy = loads > ceiling
-    light = rank_update(single, np.flatnonzero(~heavy), loads / ceiling)
-    gram = rank_update(rows, np.flatnonzero(heavy), weights)
+    light = rank_update(single, np.flatnonzero(~heavy), loads / ceiling, deadline)
+    gram = rank_update(rows, np.flatnonzero(heavy), weights, deadline)
     return blas.daxpy(light.ravel("F"), gram.ravel("F"), a=ceiling).reshape(gram.shape, order="F")
 
 
-def rank_update(rows: np.ndarray, chosen: np.ndarray, weights: Array) -> np.ndarray:
+def rank_update(
+    rows: np.ndarray, chosen: np.ndarray, weights: Array, deadline: Deadline = NEVER
+) -> np.ndarray:
     width = rows.shape[1]
     syrk = blas.get_blas_funcs("syrk", (rows,))
     gram = np.zeros((width, width), rows.dtype, order="F")
     step = max(256, _CHUNK_ENTRIES // width)
     for start in range(0, len(chosen), step):
+        deadline.check()
         part = chosen[start : start + step]
         scaled = rows[part]
         # Far lighter rows would underflow into denormals, which are very slow.

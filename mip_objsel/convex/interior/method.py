@@ -4,25 +4,25 @@ Most dose limits never come near binding, so an inequality joins the program onl
 approaches it. An infeasible interior-point method can take in new rows at any iteration.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from mip_objsel.convex.backend import Proposal
+from mip_objsel.convex.backend import Proposal, Proposals
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.interior.cones import Cones, Scaling
+from mip_objsel.convex.interior.first_plan import first_plan
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.program import Program
-from mip_objsel.convex.interior.start import starting_point, typical_size
+from mip_objsel.convex.interior.start import starting_point
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import Deadline
 
 _MOST_ITERATIONS = 120
 _CORRECTORS = 2
 _TO_THE_BOUNDARY = 0.99
-# Both are shares of the size of a row's right-hand side.
+# Both are shares of a row's unit.
 _NEAR = 0.08
 _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
@@ -40,9 +40,14 @@ def suits(form: ConicForm) -> bool:
     return supports(form) and nonzeros > 4000 and nonzeros > 0.01 * cells
 
 
-def proposals(form: ConicForm, deadline: Deadline) -> Iterator[Proposal]:
-    iterate = _Iterate(Program(form))
+def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            iterate = _Iterate(Program(form, deadline))
+    except ArithmeticError:
+        return
     for iteration in range(1, _MOST_ITERATIONS + 1):
+        deadline.check()
         try:
             with iterate.structure.threads.limited(), np.errstate(all="raise", under="ignore"):
                 iterate.advance()
@@ -74,15 +79,13 @@ class _Iterate:
             Structure(program),
             Cones(form.cone_sizes),
         )
-        self.variables, emphasis, self.constraint_emphasis = starting_point(program)
-        sizes = [typical_size(x) for x in program.plan(self.variables)]
-        self.units = [
-            np.maximum(np.abs(store.inequalities.rhs), size)
-            for store, size in zip(form.stores, sizes, strict=True)
-        ]
+        first = [first_plan(given, program.deadline) for given in form.batch.inputs]
+        start = starting_point(program, [each.x for each in first])
+        self.variables, emphasis, self.constraint_emphasis = start
+        self.units = [each.row_units for each in first]
         least = [np.zeros(form.row_count)] + [
-            _LEAST_SLACK * size * np.abs(store.thin.own)
-            for store, size in zip(form.stores, sizes, strict=True)
+            _LEAST_SLACK * each.sizes[store.thin.columns] * np.abs(store.thin.own)
+            for store, each in zip(form.stores, first, strict=True)
         ]
         least[0][form.outer_rows] = _LEAST_SLACK
         self.slacks = program.rhs - program.times(self.variables)
@@ -92,6 +95,7 @@ class _Iterate:
         self.emphasis = np.r_[emphasis, np.full(thin_rows, self.constraint_emphasis)]
         self.emphasis[:cut] = self.cones.spread(self.emphasis[self.cones.heads])
         self.multipliers = self.emphasis * self.cones.inverse(self.slacks)
+        self.first_slacks = self.slacks
         self._admit([store.tightest for store in form.stores])
         self._measure()
 
@@ -119,6 +123,7 @@ class _Iterate:
         if slacks:
             new = np.concatenate(slacks)
             self.slacks = np.concatenate([self.slacks, new])
+            self.first_slacks = np.concatenate([self.first_slacks, new])
             self.multipliers = np.concatenate([self.multipliers, product / new])
             self.emphasis = np.append(self.emphasis, np.full(len(new), self.constraint_emphasis))
 
@@ -169,6 +174,7 @@ class _Iterate:
     ) -> _Direction:
         """The Newton direction with Δmultipliers + W⁻²·Δslacks = target."""
         program = self.program
+        program.deadline.check()
         pull = target + scaling.weigh(residual)
         variables, rows = newton.solve(-self.dual_residual, -pull)
         multipliers = pull + scaling.weigh(rows)
@@ -197,10 +203,10 @@ class _Iterate:
 
     def proposal(self, final: bool) -> Proposal:
         program, variables = self.program, self.variables
-        value = float(program.cost @ variables + program.curvature @ variables**2 / 2)
+        value = float((program.cost + program.curvature * variables / 2) @ variables)
         # A residual within the row's slack leaves the row met.
-        broken = (self.primal_residual - self.slacks) / np.maximum(1.0, np.abs(program.rhs))
-        feasible = broken[program.form.row_count :].max(initial=0.0) < 1e-7
+        broken = (self.primal_residual - self.slacks)[program.form.row_count :]
+        feasible = (broken < 1e-7 * self.first_slacks[program.form.row_count :]).all()
         dual = partial(program.dual, self.multipliers)
         upper = value if feasible else np.inf
         return Proposal(program.plan(variables), dual, value - self.gap, upper, final)

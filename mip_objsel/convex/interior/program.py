@@ -9,6 +9,7 @@ from mip_objsel.convex.interior.block import Block
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.certificate import Dual
+from mip_objsel.problem.clock import NEVER, Deadline
 
 
 class Program:
@@ -18,9 +19,9 @@ class Program:
     order in which they were admitted. A row's part on the plan is factor·(row in its slot).
     """
 
-    def __init__(self, form: ConicForm) -> None:
-        self.form = form
-        self.blocks = [Block(store) for store in form.stores]
+    def __init__(self, form: ConicForm, deadline: Deadline = NEVER) -> None:
+        self.form, self.deadline = form, deadline
+        self.blocks = [Block(store, deadline) for store in form.stores]
         self.slot_runs = _runs([block.capacity for block in self.blocks])
         self.plan_runs = _runs([block.width for block in self.blocks])
         self.plan_size = self.plan_runs[-1].stop

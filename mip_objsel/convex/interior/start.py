@@ -6,6 +6,7 @@ the auxiliaries comfortable slacks and the multipliers that stationarity asks of
 the path that keeps those products in proportion. It takes about a third of the iterations.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from mip_objsel.convex.conic import PlacedTerm
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Aggregate
 
 # In units of f(x̂). The iteration count changes by a tenth or so when any of these is tripled.
@@ -21,7 +21,7 @@ _LEVEL_SLACK = 0.05
 _HINGE_WIDTH = 1.0
 _SQUARED_HINGE_WIDTH = 0.5
 _CONSTRAINT_GAP = 0.3
-_BOUND_CLEARANCE = 0.2
+_COOL = 2.0
 _TALL = 40  # rows for each variable
 
 
@@ -33,37 +33,28 @@ class Start(NamedTuple):
     """The same for each linear constraint on the plans."""
 
 
-def starting_point(program: Program) -> Start:
+def starting_point(program: Program, plan: Sequence[Array]) -> Start:
     form, inputs = program.form, program.form.batch.inputs
-    plan = form.batch.observed or tuple(np.clip(1.0, *each.box) for each in inputs)
-    inside = [_off_the_bounds(each, x) for each, x in zip(inputs, plan, strict=True)]
-    variables = np.concatenate([*inside, np.zeros(form.auxiliaries)])
+    variables = np.concatenate([*plan, np.zeros(form.auxiliaries)])
     auxiliaries = variables[program.plan_size :]
 
     emphasis = np.zeros(form.row_count)
     deviations = program.times(variables) - program.rhs
+    # From a poor plan the way is long, and slacks must be as large or the first steps are not.
+    heat = max(1.0, form.auxiliaries_at(deviations)[0] / _COOL)
     for placed in form.terms:
-        _lift(placed, deviations[placed.deviations], 1 / len(inputs), auxiliaries, emphasis)
+        _lift(placed, deviations[placed.deviations], heat / len(inputs), auxiliaries, emphasis)
 
-    ratios = (form.auxiliary_matrix @ auxiliaries - form.rhs)[form.goal_rows]
-    levels = form.goal.levels(ratios + form.epigraph.allowance) + _LEVEL_SLACK
+    ratios = form.ratios_at(auxiliaries)
+    levels = form.goal.levels(ratios) + heat * _LEVEL_SLACK
     auxiliaries[: len(levels)] = levels
     slacks = (form.rhs - form.auxiliary_matrix @ auxiliaries)[form.outer_rows]
-    emphasis[form.outer_rows] = np.clip(slacks, _LEVEL_SLACK, 1.0)
+    emphasis[form.outer_rows] = np.clip(slacks, heat * _LEVEL_SLACK, heat)
     emphasis /= len(ratios)  # each objective starts with an equal share
 
     # In a very tall program the voxels' rows would together outweigh the aggregates again.
-    per_constraint = _CONSTRAINT_GAP / max(program.plan_size, form.store_starts[-1] / _TALL)
+    per_constraint = heat * _CONSTRAINT_GAP / max(program.plan_size, form.store_starts[-1] / _TALL)
     return Start(variables, np.maximum(emphasis, per_constraint / 2), per_constraint)
-
-
-def typical_size(x: Array) -> float:
-    return float(np.abs(x).mean()) or 1.0
-
-
-def _off_the_bounds(given: Input, x: Array) -> Array:
-    clearance = np.minimum(_BOUND_CLEARANCE * typical_size(x), (given.upper - given.lower) / 4)
-    return np.clip(x, given.lower + clearance, given.upper - clearance)
 
 
 def _lift(placed: PlacedTerm, rho: Array, part: float, auxiliaries: Array, emphasis: Array) -> None:

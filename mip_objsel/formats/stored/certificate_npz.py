@@ -1,53 +1,98 @@
 """Certificates as .npz files. docs/proof.md describes the layout."""
 
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from itertools import count, takewhile
 
+import msgspec
 import numpy as np
 
 from mip_objsel.formats.fields import refuse_newer
 from mip_objsel.formats.files import FilePath, atomic_write, read_npz, reading
 from mip_objsel.formats.stored.records import from_json, to_json
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.certificate import Certificate, Claim, Dual, Multipliers
+from mip_objsel.problem.certificate import Certificate, Claim, Corrections, Dual, Multipliers
 from mip_objsel.problem.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+_RATIONAL = re.compile(r"(-?[0-9a-f]+)/(0*[1-9a-f][0-9a-f]*)")
 
 
 def write_certificate(certificate: Certificate, path: FilePath) -> None:
     arrays = plan_arrays(certificate.plans)
     for batch, dual in enumerate(certificate.duals):
         arrays |= dual_arrays(dual, str(batch))
-    write_archive(path, "claim", to_json(certificate.claim), arrays)
+    if certificate.claim.proof is None:  # it was read from format 1, and is no more exact than that
+        write_archive(path, 1, "claim", to_json(certificate.claim), arrays)
+        return
+    corrections = {**certificate.corrections}
+    corrections |= {f"duals_{b}": dual.corrections for b, dual in enumerate(certificate.duals)}
+    arrays["corrections"] = _corrections_array(corrections)
+    write_archive(path, FORMAT, "claim", to_json(certificate.claim), arrays)
 
 
 def read_certificate(path: FilePath) -> Certificate:
-    text, arrays = read_archive(path, "claim", "certificate")
+    text, arrays = read_archive(path, FORMAT, "claim", "certificate")
     with reading(path):
+        claim = from_json(text, Claim)
         duals = [read_dual(arrays, str(batch)) for batch in numbered(arrays, "shares_")]
-        return Certificate(from_json(text, Claim), read_plans(arrays), duals)
+        if arrays["format"] == 1:
+            return Certificate(replace(claim, proof=None), read_plans(arrays), duals)
+        if claim.proof not in ("exact", "numerical"):
+            raise InputError("its claim has no grade of proof. Write the file again.")
+        corrections = _read_corrections(arrays.get("corrections"))
+        duals = [
+            d._replace(corrections=corrections.pop(f"duals_{b}", {})) for b, d in enumerate(duals)
+        ]
+        return Certificate(claim, read_plans(arrays), duals, corrections)
 
 
-def write_archive(path: FilePath, key: str, text: str, arrays: Mapping[str, np.ndarray]) -> None:
+def _corrections_array(corrections: Mapping[str, Corrections]) -> np.ndarray:
+    """JSON, as bytes. The numbers are hexadecimal, which reads in linear time at any length."""
+    texts = {
+        key: {i: f"{value.numerator:x}/{value.denominator:x}" for i, value in own.items()}
+        for key, own in corrections.items()
+        if own
+    }
+    return np.frombuffer(json.dumps(texts).encode(), np.uint8)
+
+
+def _read_corrections(array: np.ndarray | None) -> dict[str, Corrections]:
+    def rational(text: str) -> Fraction:
+        if not (parts := _RATIONAL.fullmatch(text)):
+            raise InputError("a correction is not a fraction. Write the file again.")
+        return Fraction(int(parts[1], 16), int(parts[2], 16))
+
+    try:
+        texts = msgspec.json.decode(
+            b"{}" if array is None else array.tobytes(), type=dict[str, dict[int, str]]
+        )
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"its corrections are damaged ({error}). Write the file again.") from None
+    return {key: {i: rational(text) for i, text in own.items()} for key, own in texts.items()}
+
+
+def write_archive(
+    path: FilePath, number: int, key: str, text: str, arrays: Mapping[str, np.ndarray]
+) -> None:
     with atomic_write(path, "wb") as file:
-        contents = {"format": np.array(FORMAT), key: np.array(text), **arrays}
+        contents = {"format": np.array(number), key: np.array(text), **arrays}
         np.savez_compressed(file, allow_pickle=False, **contents)
 
 
-def read_archive(path: FilePath, key: str, noun: str) -> tuple[str, dict[str, np.ndarray]]:
+def read_archive(
+    path: FilePath, newest: int, key: str, noun: str
+) -> tuple[str, dict[str, np.ndarray]]:
     """The text under `key`, and all the arrays."""
     arrays = read_npz(path)
-    text, number = arrays.get(key), arrays.get("format")
-    with reading(path):
-        refuse_newer(None if number is None else number.tolist(), FORMAT)
-    if (
-        number is None
-        or number.tolist() != FORMAT
-        or text is None
-        or text.shape
-        or text.dtype.kind != "U"
-    ):
+    text, number = arrays.get(key), arrays["format"].tolist() if "format" in arrays else None
+    if text is not None or not {"claim", "state"} & arrays.keys():
+        with reading(path):
+            refuse_newer(number, newest)
+    if number not in range(1, newest + 1) or text is None or text.shape or text.dtype.kind != "U":
         raise InputError(f"{path}: this is not a {noun}. Give a file that --{noun} wrote.")
     return str(text), arrays
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from mip_objsel.convex.bracket import Bracket
 from mip_objsel.convex.restricted import Fit
-from mip_objsel.convex.solve import WIDEST, Bracket
+from mip_objsel.convex.solve import WIDEST
 from mip_objsel.formats.files import FilePath, check_writable, reading
 from mip_objsel.formats.stored.certificate_npz import (
     dual_arrays,
@@ -15,12 +16,17 @@ from mip_objsel.formats.stored.certificate_npz import (
     write_archive,
 )
 from mip_objsel.formats.stored.records import from_json, to_json
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch
 from mip_objsel.problem.certificate import Dual
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.verification import Rejected, feasible_plans, proven_epsilon
+from mip_objsel.proof.verification import Rejected
+from mip_objsel.repair.certificates import plan_tables, repaired_dual, repaired_plans
+from mip_objsel.repair.multipliers import optimistic_bound
 from mip_objsel.search.run import Run
 
+FORMAT = 1
+_DISAGREEMENT = 1e-3
 _BEST_SETS_KEPT = 100
 
 
@@ -38,7 +44,7 @@ class Checkpoint:
     """A file that a run saves its work to as it goes, and resumes from if it exists.
 
     Plans hold whatever is asked of them, so a run with another size or other exclusions can resume
-    too. Nothing in the file is trusted: plans and multipliers are checked as a certificate's are.
+    too. Nothing in the file is trusted: plans and multipliers are repaired, and then checked.
     """
 
     path: FilePath
@@ -46,20 +52,22 @@ class Checkpoint:
     def save(self, run: Run) -> None:
         by_gap = sorted(run.scores, key=lambda chosen: run.scores[chosen].gap)
         dropped = set(by_gap[_BEST_SETS_KEPT:])  # their plans still rule them out
-        fits = {key: fit for key, fit in run.fits.items() if key[1] not in dropped}
+        fits = {
+            (batch, chosen): fit
+            for (batch, chosen), fit in run.fits.items()
+            if chosen not in dropped and _survives_in_doubles(run.task.batches[batch], fit.bracket)
+        }
         state = _State(run.task.instance.fingerprint, _mode(run), tuple(fits), tuple(run.pushed))
-        arrays = plan_arrays(
-            [t for pool in run.pools for t in pool.stacked(range(len(pool.entries)))]
-        )
+        arrays = plan_arrays(plan_tables(run.task, [pool.entries for pool in run.pools]))
         for number, fit in enumerate(fits.values()):
             arrays |= dual_arrays(fit.bracket.dual, str(number))
-        write_archive(self.path, "state", to_json(state), arrays)
+        write_archive(self.path, FORMAT, "state", to_json(state), arrays)
 
     def restore(self, run: Run) -> None:
         check_writable(self.path)
         if not Path(self.path).exists():
             return
-        text, arrays = read_archive(self.path, "state", "checkpoint")
+        text, arrays = read_archive(self.path, FORMAT, "state", "checkpoint")
         with reading(self.path):
             state = from_json(text, _State)
             if (state.fingerprint, state.weights) != (run.task.instance.fingerprint, _mode(run)):
@@ -68,12 +76,13 @@ class Checkpoint:
                     "Give the same files and options, or another --checkpoint."
                 )
             try:
-                plans = feasible_plans(run.task, read_plans(arrays))
+                plans = repaired_plans(run.task, read_plans(arrays))
                 for pool, saved in zip(run.pools, plans, strict=True):
                     for plan in saved[len(pool.entries) :]:  # both begin with the observed plan
                         pool.add(plan)
                 for number, (batch, chosen) in enumerate(state.fits):
-                    run.record(batch, _fit(run, batch, chosen, read_dual(arrays, str(number))))
+                    if fit := _fit(run, batch, chosen, read_dual(arrays, str(number))):
+                        run.record(batch, fit)
             except Rejected as reason:
                 raise InputError(
                     f"this checkpoint is damaged ({reason}), and was left as it is. "
@@ -87,21 +96,31 @@ def _mode(run: Run) -> str:
     return run.task.weights if len(run.task.instance.inputs) > 1 else "separate"
 
 
-def _fit(run: Run, batch: int, chosen: Subset, dual: Dual) -> Fit:
+def _survives_in_doubles(batch: Batch, bracket: Bracket) -> bool:
+    if not (bracket.dual.corrections or bracket.backend == "rational"):
+        return True
+    return bracket.backend != "rational" and _agree(
+        batch, bracket.dual._replace(corrections={}), bracket
+    )
+
+
+def _agree(batch: Batch, dual: Dual, bracket: Bracket) -> bool:
+    reached = optimistic_bound(batch, dual, bracket.plan) / (dual.shares.sum() or 1.0)
+    return bracket.upper - max(reached, 0.0) <= _DISAGREEMENT * max(1.0, bracket.upper)
+
+
+def _fit(run: Run, batch: int, chosen: Subset, dual: Dual) -> Fit | None:
+    """None if the stored doubles do not prove the set exactly. It is then solved again."""
     positions = range(len(run.task.instance.objective_names))
     if batch not in range(len(run.pools)) or not chosen or not {*chosen} <= {*positions}:
         raise Rejected("a solved set is not of this pool")
     pool = run.pools[batch]
-    lower = proven_epsilon(pool.batch, chosen, dual)
-    uppers = pool.ratios[:, chosen].max(axis=1)
-    if not len(uppers):
+    dual, lower = repaired_dual(pool.batch, chosen, dual, pool.entries)
+    if not pool.entries:
         raise Rejected("a solved set has no plan")
-    row = int(uppers.argmin())
-    plan, ratios = pool.entries[row].plan, pool.ratios[row]
-    fit = Fit(
-        chosen,
-        Bracket(lower.value, float(uppers[row]), plan, ratios, dual, lower.rests_on_rounding),
-    )
-    if uppers[row] - max(lower.value, 0.0) > 2 * WIDEST * max(1.0, uppers[row]):
+    uppers = pool.ratios[:, chosen].max(axis=1)
+    bracket = Bracket(lower.value, float(uppers.min()), pool.entries[uppers.argmin()], dual)
+    if not _agree(pool.batch, dual, bracket):
         raise Rejected("a solved set's plan and multipliers disagree")
-    return fit
+    solved = bracket.upper <= ZERO_EPSILON or bracket.within(WIDEST, ZERO_EPSILON)
+    return Fit(chosen, bracket) if solved and not lower.doubt else None

@@ -46,4 +46,9 @@ def read_result(path: FilePath) -> Result | Comparison:
 def _with_bound(answer: Any) -> Any:
     """A proven answer has a bound, so a null one is infinite rather than absent."""
     infinite = answer.proven and answer.lower_bound is None
-    return replace(answer, lower_bound=math.inf) if infinite else answer
+    answer = replace(answer, lower_bound=math.inf) if infinite else answer
+    if isinstance(answer, Result) and answer.lower_bound is not None and answer.proof is None:
+        # It was written before there were grades, when every proof rested on tolerances.
+        from_milp = answer.method not in ("search", "enumerate")
+        return replace(answer, proof="solver" if from_milp else "numerical")
+    return answer

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mip_objsel.formulations.dual import dual_model
@@ -9,7 +10,7 @@ from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.kkt import kkt_model
 from mip_objsel.formulations.skeleton import check_shape
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
-from mip_objsel.formulations.solving.final_bound import final_outcome
+from mip_objsel.formulations.solving.final_bound import final_outcome, solver_name
 from mip_objsel.formulations.solving.matrices import Matrices, Milp
 from mip_objsel.formulations.solving.recheck import Answer, Rechecker
 from mip_objsel.formulations.solving.rounds import Rounds
@@ -18,15 +19,16 @@ from mip_objsel.formulations.solving.start import set_start
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.result import Stop, format_gap
 from mip_objsel.problem.task import Names, Task
 from mip_objsel.search.best_set import search
+from mip_objsel.search.certifying import check_certifiable, from_plans, prove
 from mip_objsel.search.outcome import (
-    GRACE_SECONDS,
     Outcome,
     best_so_far,
     until_stopped,
 )
-from mip_objsel.search.run import Run
+from mip_objsel.search.run import GRACE_SECONDS, Run
 
 STARTS = ("dual", "greedy", "cold")
 STRENGTHENINGS = {
@@ -52,25 +54,46 @@ def build(
 
 
 def solve_formulation(
-    name: str, run: Run, *, distance: str = "gap", big_m: float | None = None, **options: Any
+    name: str,
+    run: Run,
+    *,
+    distance: str = "gap",
+    big_m: float | None = None,
+    certificate: bool = False,
+    **options: Any,
 ) -> Outcome:
     _checked(name, **options)
+    check_certifiable(certificate, distance, big_m)
     models: list[Any] = []
     stop = until_stopped(
         lambda: models.append(build(name, run.task, distance, big_m, run.deadline))
     )
     if models:
-        return solve_built(run, models[0], custom=False, **options)
-    score = best_so_far(run)
+        return solve_built(run, models[0], custom=False, certificate=certificate, **options)
     if distance != "gap":
-        return Outcome(score, stop, lower_bound=0.0, distance=math.inf)
-    return Outcome(
-        score, stop, None if big_m else min(run.table.bound(run.task.candidates), score.gap)
-    )
+        return Outcome(
+            best_so_far(run),
+            stop,
+            0.0,
+            math.inf,
+            proof="exact",
+            bound_from="no distance being negative",
+        )
+    return Outcome(best_so_far(run), stop) if big_m else _without_the_model(run, stop)
 
 
-def check_solvable(name: str, task: Task, *, big_m: float | None = None, **options: Any) -> None:
+def _without_the_model(run: Run, stop: Stop) -> Outcome:
+    """The model gave nothing in time. In a moment the whole pool may give a bound and a guess."""
+    run.deadline, run.progress = Deadline.after(GRACE_SECONDS), None
+    until_stopped(lambda: run.try_scoring(run.task.candidates))
+    return from_plans(run, stop)
+
+
+def check_solvable(
+    name: str, task: Task, *, big_m: float | None = None, certificate: bool = False, **options: Any
+) -> None:
     _checked(name, **options)
+    check_certifiable(certificate, "gap", big_m)
     check_shape(name, task, task.candidates)
 
 
@@ -97,6 +120,7 @@ def solve_built(
     solver: str = "highs",
     start: str = "dual",
     without: Names = (),
+    certificate: bool = False,
 ) -> Outcome:
     tracker, name = BoundTracker(Rechecker(run, model, custom)), model.formulation.name
     using = _checked(name, solver, start, without)
@@ -107,18 +131,20 @@ def solve_built(
         else:
             started = name == "kkt" and _put_start(tracker, start)
             _solve_whole(tracker, solver, started, "priority" in using)
-        if (
-            tracker.bound == math.inf
-            and tracker.rechecker.sets_suffice
-            and model.formulation.big_m is None
-        ):
-            # "Every gap is infinite" is what a numerical failure says too, so plans must show it.
-            tracker.bound = 0.0
-            search(run)
-            tracker.bound = math.inf
 
-    outcome = final_outcome(tracker, until_stopped(work), solver)
+    notes, stop = list(run.notes), until_stopped(work)
+    has_plain_gap = tracker.rechecker.sets_suffice and model.formulation.big_m is None
+    if has_plain_gap and stop == "time_limit" and tracker.bound == 0 and run.incumbent is None:
+        return _without_the_model(run, stop)
+    outcome = final_outcome(tracker, stop, solver)
     run.progress = None
+    # "Every gap is infinite" is what a numerical failure says too, so plans must show it.
+    infinite = math.isinf(max(tracker.bound, outcome.score.gap))
+    if has_plain_gap and (certificate or infinite):
+        said = f"{solver_name(solver)} gave the model {name} a bound of {format_gap(tracker.bound)}"
+        run.notes = [*notes, f"{said}. The bound here is that of plans, found afterwards."]
+        by_plans = prove(run, partial(search, run)) if stop == "finished" else from_plans(run, stop)
+        return replace(by_plans, history=outcome.history, big_m=outcome.big_m)
     return outcome
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from mip_objsel.formulations.kkt import constants
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
 from mip_objsel.formulations.solving.recheck import Answer
+from mip_objsel.problem.batch import MARGIN
 from mip_objsel.problem.clock import OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.result import Stop, closes, format_gap
@@ -29,7 +30,15 @@ def final_outcome(tracker: BoundTracker, stop: Stop, solver: str) -> Outcome:
     if rechecker.custom:
         run.notes.append("The answer and its bound hold under the model's own constraints.")
 
-    outcome = partial(Outcome, stop=stop, lower_bound=bound, history=tracker.history)
+    source = f"{solver_name(solver)} on the model {formulation.name}"
+    outcome = partial(
+        Outcome,
+        stop=stop,
+        lower_bound=bound,
+        history=tracker.history,
+        proof="solver",
+        bound_from=source,
+    )
     big_m = tuple(constants(formulation)) if formulation.name == "kkt" else ()
     if formulation.distance == "gap":
         return outcome(score, big_m=big_m)
@@ -40,11 +49,15 @@ def final_outcome(tracker: BoundTracker, stop: Stop, solver: str) -> Outcome:
     )
 
 
+def solver_name(solver: str) -> str:
+    return {"highs": "HiGHS", "scip": "SCIP"}.get(solver, solver)
+
+
 def _trusted_bound(tracker: BoundTracker, value: float, stop: Stop, solver: str) -> float | None:
     """The solver's bound if it can stand beside the recomputed value. A note says what it is."""
     run, formulation = tracker.run, tracker.formulation
     bound: float | None = tracker.bound
-    name = {"highs": "HiGHS", "scip": "SCIP"}.get(solver, solver)
+    name = solver_name(solver)
     if formulation.big_m is not None:
         bound = None
         run.notes.append(
@@ -60,7 +73,7 @@ def _trusted_bound(tracker: BoundTracker, value: float, stop: Stop, solver: str)
         )
     else:
         floor = (
-            run.table.bound(run.task.candidates)
+            run.table.bound(run.task.candidates) * (1 - MARGIN)
             if formulation.distance == "gap" and stop != "finished"
             else 0.0
         )

@@ -81,7 +81,7 @@ class Rechecker:
     def _forward(self, b: int, chosen: Subset, shares: Array) -> Fit:
         batch, run = self.run.task.batches[b], self.run
         bracket = solve_forward(batch, shares / batch.scales, precision=1e-9, deadline=run.deadline)
-        run.pools[b].add(bracket.plan)
+        run.pools[b].add(bracket.checked)
         run.count_solve()
         return Fit(chosen, bracket)
 

@@ -20,7 +20,8 @@ from mip_objsel.formulations.solving.start import assign
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.open_sets import OpenSets, descend
+from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.search.least_bound import descend
 
 _TIGHTENED_AT_ONCE = 40
 _MANY_PRODUCTS = 150

@@ -1,0 +1,252 @@
+"""The simplex method in rationals: the last resort, for small programs that defeat doubles.
+
+Each row of a term is held down by a level, and a square by its tangents. Rows and tangents are
+added as the point breaks them, so a linear program ends at its optimum, and any other nears it.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from mip_objsel.convex.backend import NoOptimum, Proposal, Proposals
+from mip_objsel.convex.conic import ConicForm
+from mip_objsel.problem.certificate import Dual, Multipliers, Vector, row_slices, term_slices
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.kinds import Aggregate, Term
+from mip_objsel.problem.units import row_spans
+from mip_objsel.proof.arithmetic import Exact
+from mip_objsel.proof.functions import observed_value, value
+from mip_objsel.repair.cuts import PlanColumns, deviation_rows
+from mip_objsel.repair.linear import ONE, ZERO, Rational, Row, fraction, products, rational
+from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
+
+_MOST_VARIABLES = 250
+_MOST_SQUARES = 150
+_MOST_NONZEROS = 2_000_000
+_MOST_ROUNDS = 150
+_TIGHT = 1e-8
+"""In units: a row that the start has this near is guessed to be binding."""
+_BESIDE = rational(2.0**-80)
+
+
+def supports(form: ConicForm) -> bool:
+    return bool(
+        np.isfinite(form.epigraph.floor).all()
+        and max(given.dimension for given in form.batch.inputs) <= _MOST_VARIABLES
+        and form.cone_sizes.sum() <= _MOST_SQUARES
+        and form.nonzeros <= _MOST_NONZEROS
+    )
+
+
+def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
+    try:
+        program = _Program(form, deadline)
+        simplex = program.simplex
+        simplex.make_feasible()
+        simplex.minimise(program.cost)
+        for number in range(1, _MOST_ROUNDS + 1):
+            rows, tangents = program.add_broken()
+            if not rows:
+                yield program.proposal(final=not tangents or number == _MOST_ROUNDS)
+                if not tangents:
+                    return
+            simplex.make_feasible(program.cost)
+    except NoSolution as verdict:
+        raise NoOptimum(str(verdict)) from None
+    except (TooLarge, OverflowError):
+        return
+
+
+class _Piece(NamedTuple):
+    """One row of a term: ρ = row·x − constant, or else its square, is at most the level."""
+
+    term: Term
+    row: Row
+    constant: Rational
+    level: int
+    place: int
+    """Of its slope, in `Dual.flat`."""
+    anchor: Rational
+    """ρ at the observed plan. Tangents are rounded from here, where they may have to be fine."""
+    span: float
+
+
+class _Program:
+    def __init__(self, form: ConicForm, deadline: Deadline) -> None:
+        self.form, self.simplex, batch = form, Simplex(deadline), form.batch
+        self.blank = Dual(np.zeros(len(batch.scales)), list(map(Multipliers.zeros, batch.inputs)))
+        self.size = len(self.blank.flat().doubles)
+        _, self.places = self.blank.split(np.arange(self.size))
+        self.pieces: list[_Piece] = []
+        self.prices: dict[int, tuple[int, Rational]] = {}
+        """For a row of the program: the multiplier that its price adds to, and by what factor."""
+        self.members: list[PlanColumns] = []
+        self.scales = {k: observed_value(Exact, batch, k).values[0] for k in form.goal.objectives}
+        sums: dict[int, Row] = {k: {} for k in self.scales}
+        targets: dict[int, Rational] = {}
+        start = form.start or [given.reference for given in batch.inputs]
+        for member, (given, x) in enumerate(zip(batch.inputs, start, strict=True)):
+            x = np.clip(x, given.lower, given.upper)
+            columns = PlanColumns(self.simplex, given, Vector(x), form.units[member])
+            self.members.append(columns)
+            targets |= columns.add_rows(columns.equalities() + self._binding(member, x))
+            targets |= self._add_functions(member, sums)
+        targets |= self._add_first_cuts()
+        targets |= self._add_goal(sums)
+        self.simplex.hold(targets)
+
+    def _binding(self, member: int, x: np.ndarray) -> list[tuple[int, int]]:
+        numbered, units = (
+            enumerate(self.form.batch.inputs[member].constraints),
+            self.form.units[member],
+        )
+        return [
+            (c, int(i))
+            for c, rows in numbered
+            for i in np.flatnonzero(rows.violations(x) > -_TIGHT * row_spans(rows.matrix, units))
+            if rows.sense != "=="
+        ]
+
+    def _add_functions(self, member: int, sums: dict[int, Row]) -> dict[int, Rational]:
+        """Add the levels of one input's terms to `sums`, and the rows of its limits."""
+        given, targets = self.form.batch.inputs[member], Row()
+        limits: dict[int, Row] = {len(given.objectives) + i: {} for i in range(len(given.limits))}
+        for index, term, span in term_slices(given):
+            if (total := sums.get(index, limits.get(index))) is not None:
+                total |= self._add_term(member, term, self.places[member][0][span])
+        for limit, row, place in zip(
+            given.limits, limits.values(), self.places[member][1], strict=True
+        ):
+            room = rational(limit.at_most) - rational(limit.objective.offset)
+            targets |= self._add(row, room, place)
+        return targets
+
+    def _add_term(self, member: int, term: Term, places: np.ndarray) -> Row:
+        columns, simplex, count = self.members[member], self.simplex, len(term)
+        rows, constants = zip(*deviation_rows(term), strict=True)
+        spans = row_spans(term.matrix, self.form.units[member])
+        at_start, anchors = (
+            [
+                a - b
+                for a, b in zip(
+                    products(rows, dict(enumerate(map(rational, x)))), constants, strict=True
+                )
+            ]
+            for x in (columns.exact().values, columns.given.reference)
+        )
+        if term.kind.aggregate is Aggregate.MAX:
+            level = simplex.add_variable(max(at_start), -math.inf, math.inf, 1e3 * spans.max())
+            levels, total = [level] * count, {level: ONE}
+        else:
+            levels = []
+            for rho, span in zip(at_start, spans, strict=True):
+                rho = max(rho, ZERO) if term.kind.hinged else abs(rho)
+                power, ease = (
+                    1 + term.kind.squared,
+                    1e3 * span if rho > rational(_TIGHT * span) else 0.0,
+                )
+                levels.append(
+                    simplex.add_variable(rho**power if ease else ZERO, 0.0, math.inf, ease**power)
+                )
+            total = dict.fromkeys(levels, ONE / count)
+        rows = tuple(map(columns.placed, rows))
+        self.pieces += [
+            _Piece(term, *each)
+            for each in zip(rows, constants, levels, places, anchors, spans, strict=True)
+        ]
+        return total
+
+    def _add(
+        self, row: Row, most: Rational, place: int, factor: Rational = ONE
+    ) -> dict[int, Rational]:
+        """Add row ≤ most. Returns it as a target if it is about binding."""
+        (q,) = self.simplex.add_rows([(row, None, most)])
+        self.prices[q] = place, factor
+        return {q: most} if self.simplex.is_near(q, most, _TIGHT / 1e3) else {}
+
+    def _cut(self, piece: _Piece, at: Rational) -> dict[int, Rational]:
+        slope, drop = (2 * at, at * at) if piece.term.kind.squared else (ONE, ZERO)
+        if not slope or (slope < 0 and piece.term.kind.hinged):
+            return {}
+        row = {j: slope * entry for j, entry in piece.row.items()} | {piece.level: -ONE}
+        return self._add(row, slope * piece.constant + drop, piece.place, slope)
+
+    def _deviations(self) -> list[Rational]:
+        totals = products((piece.row for piece in self.pieces), self.simplex.point())
+        return [total - piece.constant for total, piece in zip(totals, self.pieces, strict=True)]
+
+    def _add_first_cuts(self) -> dict[int, Rational]:
+        targets, of_limits = Row(), set()
+        for given, (on_terms, _, _) in zip(self.form.batch.inputs, self.places, strict=True):
+            of_limits.update(on_terms[sum(len(t) for f in given.objectives for t in f.terms) :])
+        for piece, rho in zip(self.pieces, self._deviations(), strict=True):
+            if piece.term.kind.squared:
+                targets |= self._cut(piece, rho)
+                if piece.place in of_limits:
+                    # A limit that touches the rest at the observed plan alone has no multiplier.
+                    for side in (-1, 0, 1):
+                        self._cut(piece, piece.anchor + side * _BESIDE * rational(piece.span))
+            elif rho >= self.simplex.value[piece.level] - rational(_TIGHT * piece.span):
+                targets |= self._cut(piece, rho)
+        return targets
+
+    def _add_goal(self, sums: dict[int, Row]) -> dict[int, Rational]:
+        batch, goal, simplex = self.form.batch, self.form.goal, self.simplex
+        loading, allowance, cost, _, floor = self.form.epigraph
+        levels = [
+            simplex.add_variable(rational(level), least, math.inf, 1.0 if level > least else 0.0)
+            for level, least in zip(goal.levels(self._ratios()), floor, strict=True)
+        ]
+        self.cost, targets = dict(zip(levels, map(rational, cost), strict=True)), Row()
+        for place, (k, row) in enumerate(sums.items()):
+            scale = rational(self.scales[k] if self.scales[k] > 0 else 1)
+            row |= {
+                t: -scale * rational(a) for t, a in zip(levels, loading[place], strict=True) if a
+            }
+            offset = sum(rational(given.objectives[k].offset) for given in batch.inputs)
+            targets |= self._add(row, scale * rational(allowance[place]) - offset, k, scale)
+        return targets
+
+    def _ratios(self) -> np.ndarray:
+        points = [(columns.given, columns.exact()) for columns in self.members]
+        return np.array(
+            [
+                float(
+                    sum(value(given.objectives[k], x).values[0] for given, x in points)
+                    / (scale if scale > 0 else 1)
+                )
+                for k, scale in self.scales.items()
+            ]
+        )
+
+    def add_broken(self) -> tuple[int, int]:
+        """Returns how many linear rows, and how many tangents, the point breaks."""
+        counts = [0, 0]
+        for columns in self.members:
+            counts[0] += len(columns.add_rows(columns.broken(Vector.of(columns.exact().values))))
+        for piece, rho in zip(self.pieces, self._deviations(), strict=True):
+            kind = piece.term.kind
+            height = max(rho, ZERO) if kind.hinged else rho
+            if height ** (1 + kind.squared) > self.simplex.value[piece.level]:
+                self._cut(piece, piece.anchor + rational(float(rho - piece.anchor)))
+                counts[kind.squared] += 1
+        return counts[0], counts[1]
+
+    def proposal(self, final: bool) -> Proposal:
+        plan = tuple(Vector.of(columns.exact().values) for columns in self.members)
+        (lower,) = products([self.cost], self.simplex.point())
+        return Proposal(plan, self._dual, float(lower), self.form.goal.value(self._ratios()), final)
+
+    def _dual(self) -> Dual:
+        prices = dict(self.prices)
+        for columns, (_, _, on_rows) in zip(self.members, self.places, strict=True):
+            spans = list(row_slices(columns.given))
+            prices |= {q: (on_rows[spans[c]][i], ONE) for (c, i), q in columns.rows.items()}
+        flat = np.full(self.size, Fraction(0), object)
+        for q, rate in self.simplex.rates(self.cost).items():
+            if q < 0:
+                place, factor = prices[q]
+                flat[place] -= fraction(rate * factor)
+        return self.blank.with_flat(Vector.of(flat))

@@ -1,0 +1,1 @@
+"""From what a solver proposes to what the checker accepts. Nothing here is trusted."""

@@ -1,0 +1,118 @@
+"""Certificates from checked plans, and from those of format 1, whose contents are approximate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON, Batch
+from mip_objsel.problem.certificate import Certificate, Claim, Dual, Vector, plan_key
+from mip_objsel.problem.clock import NEVER
+from mip_objsel.problem.result import closes
+from mip_objsel.problem.task import Subset, Task, subset
+from mip_objsel.proof.duality import Bound
+from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.proof.verification import (
+    Rejected,
+    gap_at_most,
+    plans_by_batch,
+    proven_epsilon,
+    table_of,
+)
+from mip_objsel.repair.multipliers import repaired_duals
+from mip_objsel.repair.plans import feasible_plan
+
+_RESTATED = 1e-6
+"""The most by which the figures of format 1 are moved to what their contents show."""
+
+
+def assembled(
+    task: Task, claim: Claim, plans: Sequence[Sequence[CheckedPlan]], duals: Sequence[Dual]
+) -> Certificate:
+    """`plans` holds those of each batch."""
+    corrections = {
+        plan_key(p, x.doubles): x.corrections
+        for p, own in enumerate(_by_input(task, plans))
+        for x in own
+        if x.corrections
+    }
+    return Certificate(claim, plan_tables(task, plans), duals, corrections)
+
+
+def plan_tables(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[Array]:
+    """For each input, the doubles of its plans, one a row."""
+    pairs = zip(task.instance.inputs, _by_input(task, plans), strict=True)
+    return [np.reshape([x.doubles for x in own], (-1, given.dimension)) for given, own in pairs]
+
+
+def _by_input(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[list[Vector]]:
+    members = range(len(task.batches[0].inputs))
+    return [[plan.vectors[member] for plan in own] for own in plans for member in members]
+
+
+def without_multipliers(dual: Dual) -> Dual:
+    """All that an infinite gap needs."""
+    return dual.with_flat(Vector(np.zeros(len(dual.flat().doubles))))
+
+
+def repaired_plans(task: Task, tables: Sequence[Array]) -> list[list[CheckedPlan]]:
+    """For each batch, the feasible plans next to stored ones that are feasible to a tolerance."""
+    repaired = []
+    for batch, own in zip(task.batches, plans_by_batch(task, tables, {}), strict=True):
+        for row, plan in enumerate(own, 1):
+            for given, x in zip(batch.inputs, plan, strict=True):
+                with np.errstate(all="ignore"):
+                    breaches = given.breaches(x.doubles)
+                if breaches:
+                    raise Rejected(
+                        f"plan {row} is infeasible: in '{given.name}' it breaks {breaches[0]}"
+                    )
+        repaired.append(list(filter(None, (feasible_plan(batch, plan) for plan in own))))
+    return repaired
+
+
+def repaired_dual(
+    batch: Batch, chosen: Subset, dual: Dual, plans: Sequence[CheckedPlan]
+) -> tuple[Dual, Bound]:
+    """The best that stored multipliers can be made to prove, exactly if that is about as good."""
+    if 0 <= dual.shares.max(initial=0.0) <= _RESTATED / len(chosen):
+        dual = without_multipliers(dual)
+    tried = [(dual, proven_epsilon(batch, chosen, dual))]
+    best = min(plans, key=lambda plan: plan.ratios[list(chosen)].max(), default=None)
+    if best is None or (upper := best.ratios[list(chosen)].max()) <= ZERO_EPSILON:
+        return tried[0]
+    if tried[0][1].value < upper * (1 - _RESTATED / 10) and dual.shares.any():
+        repairs = repaired_duals(batch, dual, best.plan, NEVER, free_shares=True)
+        tried += [(each, proven_epsilon(batch, chosen, each)) for each in repairs]
+        tried += [
+            (each, proven_epsilon(batch, chosen, each, to_rounding=True)) for each, _ in tried
+        ]
+    return max(tried, key=lambda pair: pair[1].value * (1 - bool(pair[1].doubt) * _RESTATED / 2))
+
+
+def upgraded(task: Task, certificate: Certificate) -> Certificate:
+    """A certificate of format 1 with its contents repaired, and figures that those can support."""
+    claim, plans = certificate.claim, repaired_plans(task, certificate.plans)
+    chosen = subset(map(task.instance.objective_names.index, claim.selected))
+    if len(certificate.duals) != len(task.batches) or not chosen:
+        return assembled(task, claim, plans, certificate.duals)
+    duals, bounds = zip(
+        *map(repaired_dual, task.batches, [chosen] * len(plans), certificate.duals, plans),
+        strict=True,
+    )
+    gap, lower_bound, table = claim.gap, claim.lower_bound, table_of(task, plans)
+    if gap < (shown := gap_at_most(bounds) * (1 + MARGIN)) <= gap * (1 + _RESTATED):
+        gap = shown
+    walk = OpenSets(task)
+    while (rival := walk.first(table, lower_bound * (1 + MARGIN / 2))) is not None:
+        lower_bound = table.bound(rival) * (1 - MARGIN)
+        if not lower_bound > claim.lower_bound * (1 - _RESTATED):
+            lower_bound = claim.lower_bound
+            break
+    # A claim that was proven only by its last digits is now an interval.
+    was_closed = closes(claim.gap, claim.lower_bound, claim.tolerance)
+    proven = claim.proven and (closes(gap, lower_bound, claim.tolerance) or not was_closed)
+    claim = replace(claim, gap=gap, lower_bound=lower_bound, proven=proven, proof="numerical")
+    return assembled(task, claim, plans, duals)

@@ -1,0 +1,218 @@
+"""The exactly feasible plan next to one that is nearly so.
+
+Where there is room, a nudge in doubles finds it. Equalities, and rows or limits that leave no
+interior, need rationals.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.problem.arrays import Array, Matrix
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.certificate import Vector
+from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.problem.input import Input
+from mip_objsel.problem.kinds import Aggregate
+from mip_objsel.problem.objective import Limit
+from mip_objsel.proof.arithmetic import ULP, Enclosure, Exact
+from mip_objsel.proof.functions import value
+from mip_objsel.proof.plans import CheckedPlan, Infeasible, check_feasible, evaluate, limit_excess
+from mip_objsel.proof.rounding import Leftover
+from mip_objsel.repair.cuts import (
+    PlanColumns,
+    added,
+    affine,
+    deviation_rows,
+    deviations_at,
+    subgradient,
+)
+from mip_objsel.repair.linear import Rational, Row, rational
+from mip_objsel.repair.nudge import nudge
+from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
+
+_NEAR = 1e-3
+"""In units: slacker rows are left out of a nudge, and variables nearer to a bound move less."""
+_NUDGES = 4
+_MOST_CUTS = 200
+_MOST_CURVED_CUTS = 6
+_IMMATERIAL = 1e-7
+"""A change in the ratios that no bracket feels."""
+
+
+def feasible_plan(
+    batch: Batch, vectors: Sequence[Vector | Array], deadline: Deadline = NEVER
+) -> CheckedPlan | None:
+    """A plan that the checker accepts, as near to this one as we can find."""
+    found = []
+    for given, x in zip(batch.inputs, vectors, strict=True):
+        deadline.check()
+        try:
+            with np.errstate(all="ignore"):
+                found.append(_repaired(given, x if isinstance(x, Vector) else Vector(x), deadline))
+        except Infeasible:
+            return None
+    return evaluate(batch, *zip(*found, strict=True))
+
+
+def _repaired(given: Input, x: Vector, deadline: Deadline) -> tuple[Vector, Leftover | None]:
+    if not np.isfinite(x.doubles).all():
+        raise Infeasible
+    if not x.corrections:
+        x = Vector(np.clip(x.doubles, given.lower, given.upper))
+    if _is_feasible(given, x):
+        return x, None
+    near, inside = x, False
+    for _ in range(0 if x.corrections else _NUDGES if given.limits else 1):
+        near = Vector(_nudged(given, near.doubles, deadline))
+        if inside := _is_feasible(given, near):
+            break
+    # A nudge costs a few of the last digits, and an objective near zero can feel those.
+    coarse = _change(given, ULP * (given.dimension + 8) * np.abs(x.doubles)) < _IMMATERIAL
+    if inside and coarse:
+        return near, None
+    exact = None
+    with suppress(NoSolution, TooLarge, OverflowError):
+        exact = _corrected(given, near if coarse else x, deadline)
+    if exact is None and inside:
+        return near, None
+    if exact is None:
+        with suppress(Infeasible):
+            return x, check_feasible(given, x, to_rounding=True)
+        return near, check_feasible(given, near, to_rounding=True)
+    if not has_exact_data(given) and _change(given, exact.doubles - near.doubles) > _IMMATERIAL:
+        # Rows that were dependent before they were rounded meet at some far and arbitrary place.
+        with suppress(Infeasible):
+            return near, check_feasible(given, near, to_rounding=True)
+    return exact, None
+
+
+def _is_feasible(given: Input, x: Vector) -> bool:
+    with suppress(Infeasible):
+        return check_feasible(given, x) is None
+    return False
+
+
+_exact_data: WeakKeyDictionary[Input, bool] = WeakKeyDictionary()
+
+
+def has_exact_data(given: Input) -> bool:
+    """Whether the data can be taken at their last digit, as the observed plan meets them so."""
+    if given not in _exact_data:
+        _exact_data[given] = given.observed is None or _is_feasible(given, Vector(given.observed))
+    return _exact_data[given]
+
+
+def _change(given: Input, step: Array) -> float:
+    """About the most that a step changes a ratio."""
+    return float(np.abs(step / given.variable_units).max())
+
+
+def _nudged(given: Input, x: Array, deadline: Deadline) -> Array:
+    point, units = Enclosure.of(x), given.variable_units
+    parts: list[tuple[Matrix, Array, Array]] = []
+    for rows in given.constraints:
+        excess = point.mapped_by(rows.matrix) - Enclosure.of(rows.rhs)
+        middle = rows.sign * (excess.lower + excess.upper) / 2
+        if rows.sense == "==":
+            parts.append((rows.matrix, middle, middle * np.nan))
+        else:
+            near = np.flatnonzero(middle > -_NEAR * (abs(rows.matrix) @ units))
+            parts.append((rows.sign * rows.matrix[near], middle[near], 2 * excess.width[near]))
+    parts += [_tangents(limit, x) for limit in given.limits]
+    if not parts:
+        return x
+    matrices, excesses, margins = zip(*parts, strict=True)
+    room = given.lower - x, given.upper - x
+    ease = np.minimum(units, np.minimum(-room[0], room[1]) / _NEAR)
+    matrix = sparse.vstack(matrices, format="csr")
+    step = nudge(matrix, np.concatenate(excesses), np.concatenate(margins), room, ease, deadline)
+    return np.clip(x + np.nan_to_num(step, posinf=0.0, neginf=0.0), given.lower, given.upper)
+
+
+def _tangents(limit: Limit, x: Array) -> tuple[Matrix, Array, Array]:
+    """The limit to first order, with a row for each entry of a maximum."""
+    excess = value(limit.objective, Enclosure.of(x)) - Enclosure.of(limit.at_most)
+    gradient, rows, below = np.zeros(len(x)), sparse.csr_array((1, len(x))), np.zeros(1)
+    for term in limit.objective.terms:
+        product = term.matrix @ x
+        if term.kind.aggregate is Aggregate.MAX and len(term) > 1:
+            rows, below = term.matrix, product.max() - product
+        else:
+            gradient += term.slopes(product) @ term.matrix
+    rows = rows + sparse.csr_array(np.ones((len(below), 1))) @ sparse.csr_array(gradient[None])
+    return rows, excess.upper - below, np.full(len(below), 2 * excess.width[0])
+
+
+def _corrected(given: Input, x: Vector, deadline: Deadline) -> Vector:
+    """In rationals. A squared limit is first met by its tangents, and else by holding its rows."""
+    squares = [limit for limit in given.limits if limit.objective.squared]
+    flat = [limit for limit in squares if limit.is_flat]
+    if len(flat) < len(squares):
+        with suppress(NoSolution):
+            return _projected(given, x, flat, deadline)
+    return _projected(given, x, squares, deadline)
+
+
+def _projected(given: Input, x: Vector, pinned: list[Limit], deadline: Deadline) -> Vector:
+    simplex, curved_cuts = Simplex(deadline), 0
+    columns = PlanColumns(simplex, given, x, given.variable_units)
+    targets = columns.add_rows(columns.equalities())
+    waiting = list(pinned)
+    for cuts in range(_MOST_CUTS):
+        targets |= columns.add_rows(columns.broken(x))
+        for limit in given.limits:
+            if limit_excess(limit, x) > 0:
+                rows = _pins(given, limit) if limit in waiting else [_cut(limit, Exact.of(*x))]
+                curved_cuts += limit.objective.squared and limit not in waiting
+                waiting = [other for other in waiting if other is not limit]
+                for q, (_, lower, upper) in zip(simplex.add_rows(rows), rows, strict=True):
+                    if lower is not None or simplex.value[q] > upper:
+                        targets[q] = upper
+        if cuts and not targets:
+            return x
+        if curved_cuts > _MOST_CURVED_CUTS * len(given.limits):
+            raise NoSolution("no interior")
+        if not cuts:
+            simplex.hold(targets)
+        simplex.make_feasible()
+        x, targets = Vector.of(columns.exact().values), {}
+    raise TooLarge
+
+
+def _cut(limit: Limit, x: Exact) -> tuple[Row, None, Rational]:
+    """The limit's tangent. A curved one is aimed as far inside as the plan is outside."""
+    function, row = limit.objective, dict[int, Rational]()
+    excess = rational((value(function, x) - Exact.of(limit.at_most)).values[0])
+    side = -excess * (2 if function.squared else 1)
+    for term in function.terms:
+        rho = deviations_at(term, x)
+        slopes = subgradient(term, rho)
+        part, constant = affine(term, slopes)
+        row, side = added(row, part), side + constant + rational((slopes * rho).sum().values[0])
+    return row, None, side
+
+
+def _pins(given: Input, limit: Limit) -> list[tuple[Row, Rational | None, Rational]]:
+    """Linear rows that imply a squared limit: no deviation larger than at a plan that meets it.
+
+    Squares are strictly convex, so where the limit leaves no interior this loses no plan.
+    """
+    at_zero = limit.is_flat
+    if not at_zero and (given.observed is None or limit_excess(limit, Vector(given.observed)) > 0):
+        raise NoSolution("no interior")
+    pins = []
+    for term in limit.objective.terms:
+        rho = (
+            Exact.of(np.zeros(len(term)))
+            if at_zero
+            else deviations_at(term, Exact.of(given.observed))
+        )
+        levels = (rho.positive_part() if term.kind.hinged else rho).values
+        for (row, constant), level in zip(deviation_rows(term), levels, strict=True):
+            side = constant + rational(level)
+            pins.append((row, side if term.kind.squared and not term.kind.hinged else None, side))
+    return pins
