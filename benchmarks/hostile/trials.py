@@ -17,7 +17,7 @@ from benchmarks.hostile.instances import hostile_case
 from benchmarks.hostile.truth import WIDTH, Truth
 
 GRADES = ("exact", "numerical", "solver")
-FAULTS = ("false", "unproven", "error", "rejected", "crashed", "no truth")
+FAULTS = ("false", "unproven", "error", "refused", "rejected", "crashed", "no truth")
 SLACK = Fraction(1, 10**7)
 FINE_WIDTH = Fraction(1, 10**18)
 """Finer than doubles, for an exact claim that lies inside the first bracket."""
@@ -57,6 +57,8 @@ def attempt(case, method):
         rejected = result.proven and not verification.proven
         return result, "rejected" if rejected else None, f"{detail}\n{verification}"
     except (mip_objsel.SolveError, mip_objsel.InputError) as error:
+        if result is None and method != "search" and isinstance(error, mip_objsel.InputError):
+            return None, "refused", repr(error)  # the formulations do not take every instance
         return result, "error" if result is None else "rejected", repr(error)
     except Exception:
         return result, "crashed", traceback.format_exc()

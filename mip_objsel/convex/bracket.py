@@ -10,7 +10,7 @@ from mip_objsel.convex.backend import Proposal
 from mip_objsel.convex.goals import Goal, WeightedSum
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
-from mip_objsel.problem.certificate import Dual, Multipliers
+from mip_objsel.problem.certificate import Dual, Multipliers, Vector
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.proof.duality import forward_bound
 from mip_objsel.proof.plans import CheckedPlan
@@ -98,6 +98,8 @@ class Narrowing:
         self.width = width
         """The precision aimed for, and the size below which it is absolute."""
         self.strict = self._loose = Bracket(-math.inf, math.inf, None, _floor_dual(batch, goal))
+        self.start: Plan | None = None
+        """That of the last proposal that helped, unrepaired: the next back end starts there."""
 
     @property
     def best(self) -> Bracket:
@@ -108,6 +110,15 @@ class Narrowing:
         return loose if loose.lower > self.strict.lower and not loose.crossed else self.strict
 
     def take(self, proposal: Proposal, backend: str) -> None:
+        lower, upper = self.strict.lower, self.strict.upper
+        self._take(proposal, backend)
+        proposed = tuple(x.doubles if isinstance(x, Vector) else x for x in proposal.plan)
+        if (self.strict.lower > lower or self.strict.upper < upper) and all(
+            np.isfinite(x).all() for x in proposed
+        ):
+            self.start = proposed
+
+    def _take(self, proposal: Proposal, backend: str) -> None:
         if checked := feasible_plan(self.batch, proposal.plan, self.deadline):
             upper = self.goal.value(checked.ratios[self.goal.objectives])
             better = replace(self.strict, upper=upper, checked=checked, backend=backend)

@@ -26,6 +26,7 @@ _CAREFUL = {
 # settings. The default tolerances leave errors of 1e-4.
 _ATTEMPTS: tuple[tuple[float, bool, dict], ...] = (
     (1.0, False, _TIGHT),
+    (1.0, False, _TIGHT | {"static_regularization_constant": 1e-6}),  # for free variables
     (1e3, False, _CAREFUL),
     (1.0, True, _TIGHT),
     (1.0, False, _CAREFUL | {"equilibrate_enable": False}),

@@ -20,9 +20,9 @@ from mip_objsel.proof.arithmetic import Exact
 from mip_objsel.proof.functions import observed_value, value
 from mip_objsel.repair.cuts import PlanColumns, deviation_rows
 from mip_objsel.repair.linear import ONE, ZERO, Rational, Row, fraction, products, rational
-from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
+from mip_objsel.repair.simplex import SMALL, NoSolution, Simplex, TooLarge
 
-_MOST_VARIABLES = 250
+_PATIENCE = 100
 _MOST_SQUARES = 150
 _MOST_NONZEROS = 2_000_000
 _MOST_ROUNDS = 150
@@ -34,7 +34,7 @@ _BESIDE = rational(2.0**-80)
 def supports(form: ConicForm) -> bool:
     return bool(
         np.isfinite(form.epigraph.floor).all()
-        and max(given.dimension for given in form.batch.inputs) <= _MOST_VARIABLES
+        and max(given.dimension for given in form.batch.inputs) <= SMALL
         and form.cone_sizes.sum() <= _MOST_SQUARES
         and form.nonzeros <= _MOST_NONZEROS
     )
@@ -44,7 +44,6 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
     try:
         program = _Program(form, deadline)
         simplex = program.simplex
-        simplex.make_feasible()
         simplex.minimise(program.cost)
         for number in range(1, _MOST_ROUNDS + 1):
             rows, tangents = program.add_broken()
@@ -75,10 +74,11 @@ class _Piece(NamedTuple):
 
 class _Program:
     def __init__(self, form: ConicForm, deadline: Deadline) -> None:
-        self.form, self.simplex, batch = form, Simplex(deadline), form.batch
+        self.form, self.simplex, batch = form, Simplex(deadline, _PATIENCE), form.batch
         self.blank = Dual(np.zeros(len(batch.scales)), list(map(Multipliers.zeros, batch.inputs)))
         self.size = len(self.blank.flat().doubles)
         _, self.places = self.blank.split(np.arange(self.size))
+        self.units = form.units_by(np.fmax)
         self.pieces: list[_Piece] = []
         self.prices: dict[int, tuple[int, Rational]] = {}
         """For a row of the program: the multiplier that its price adds to, and by what factor."""
@@ -89,25 +89,15 @@ class _Program:
         start = form.start or [given.reference for given in batch.inputs]
         for member, (given, x) in enumerate(zip(batch.inputs, start, strict=True)):
             x = np.clip(x, given.lower, given.upper)
-            columns = PlanColumns(self.simplex, given, Vector(x), form.units[member])
+            columns = PlanColumns(self.simplex, given, Vector(x), self.units[member])
             self.members.append(columns)
-            targets |= columns.add_rows(columns.equalities() + self._binding(member, x))
+            targets |= columns.add_rows(
+                columns.equalities() + columns.binding(x, _TIGHT * self.units[member])
+            )
             targets |= self._add_functions(member, sums)
         targets |= self._add_first_cuts()
         targets |= self._add_goal(sums)
         self.simplex.hold(targets)
-
-    def _binding(self, member: int, x: np.ndarray) -> list[tuple[int, int]]:
-        numbered, units = (
-            enumerate(self.form.batch.inputs[member].constraints),
-            self.form.units[member],
-        )
-        return [
-            (c, int(i))
-            for c, rows in numbered
-            for i in np.flatnonzero(rows.violations(x) > -_TIGHT * row_spans(rows.matrix, units))
-            if rows.sense != "=="
-        ]
 
     def _add_functions(self, member: int, sums: dict[int, Row]) -> dict[int, Rational]:
         """Add the levels of one input's terms to `sums`, and the rows of its limits."""
@@ -126,7 +116,7 @@ class _Program:
     def _add_term(self, member: int, term: Term, places: np.ndarray) -> Row:
         columns, simplex, count = self.members[member], self.simplex, len(term)
         rows, constants = zip(*deviation_rows(term), strict=True)
-        spans = row_spans(term.matrix, self.form.units[member])
+        spans = row_spans(term.matrix, self.units[member])
         at_start, anchors = (
             [
                 a - b

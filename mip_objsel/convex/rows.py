@@ -68,6 +68,22 @@ class RowStore:
     thin: ThinRows
 
     @cached_property
+    def pins_a_row(self) -> bool:
+        """Whether two inequalities make an equality, and so leave no interior."""
+        limits = self.inequalities
+        sides, least, most = (
+            limits.rhs / limits.factors,
+            *np.full((2, self.matrix.shape[0]), np.inf),
+        )
+        np.minimum.at(most, limits.rows[limits.factors > 0], sides[limits.factors > 0])
+        np.minimum.at(least, limits.rows[limits.factors < 0], -sides[limits.factors < 0])
+        return bool(
+            (most + least <= 1e-12 * np.minimum(abs(most), abs(least)))[
+                np.isfinite(most + least)
+            ].any()
+        )
+
+    @cached_property
     def tightest(self) -> Indices:
         """For each variable, the inequality that allows it least when the others are zero."""
         limits = self.inequalities

@@ -27,13 +27,15 @@ WIDEST = 1e-5
 """A bracket that stays wider than this, and than was asked for, is a failure."""
 
 _SMALLEST_AIM, _SMALLEST_ACCEPTED = 1e-4, 1e-2
+_MOST_CHECKS = 12
+"""A back end that misjudges so many of its proposals is solving some other problem."""
 
 
 def suitable_backends(form: ConicForm) -> list[str]:
     """The back ends to try, best first."""
     linear = ["highs"] if highs_backend.supports(form) else []
     last = ["rational"] if rational_backend.supports(form) else []
-    if interior.suits(form):
+    if interior.suits(form):  # a vertex is the best start for the rationals, so HiGHS comes late
         return ["interior", "clarabel", *linear, *last]
     return [*linear, "clarabel", *(["interior"] if interior.supports(form) else []), *last]
 
@@ -64,7 +66,7 @@ def solve(
     for name in [backend] if backend else suitable_backends(form):
         if name == "rational" and found.best.within(*enough) and not _must_be_exact(form):
             break
-        form.start = found.strict.plan or None
+        form.start, failed = found.start, 0
         try:
             with closing(_proposals(name, batch, form, deadline)) as proposals:
                 for proposal in filter(worth_checking, proposals):
@@ -73,6 +75,8 @@ def solve(
                         return found.strict
                     if not thorough and found.best.within(*aim):
                         return found.best
+                    if (failed := failed + 1) == _MOST_CHECKS and name != "rational":
+                        break
         except NoOptimum as error:
             verdict = str(error)
         if found.strict.within(*enough):

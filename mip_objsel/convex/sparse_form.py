@@ -44,8 +44,8 @@ class SparseForm:
             self._rows = self._row_map(matrix, slacks, auxiliaries)
         self.matrix, self.rhs = (self._rows @ matrix).tocsc(), self._rows @ slacks
         curvature = form.padded(form.epigraph.curvature)
-        self.cost = np.r_[0 * self.units, form.padded(form.epigraph.cost) + curvature * auxiliaries]
-        self.curvature = np.r_[0 * self.units, curvature]
+        slopes = form.padded(form.epigraph.cost) + curvature * np.where(curvature, auxiliaries, 0.0)
+        self.cost, self.curvature = np.pad([slopes, curvature], [(0, 0), (len(self.units), 0)])
 
     def _stacked(self) -> tuple[Matrix, Array]:
         """The plans' part of every row, and the right-hand sides."""

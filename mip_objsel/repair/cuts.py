@@ -9,6 +9,7 @@ from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.certificate import Vector
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Aggregate, Term
+from mip_objsel.problem.units import row_spans
 from mip_objsel.proof.arithmetic import Exact
 from mip_objsel.proof.functions import deviations, signed
 from mip_objsel.proof.plans import broken_rows
@@ -53,6 +54,15 @@ class PlanColumns:
     def equalities(self) -> list[tuple[int, int]]:
         numbered = enumerate(self.given.constraints)
         return [(c, i) for c, rows in numbered if rows.sense == "==" for i in range(len(rows))]
+
+    def binding(self, x: Array, radius: Array) -> list[tuple[int, int]]:
+        """The inequalities that a move of one variable by its radius could break, worst first."""
+        found = []
+        for c, rows in enumerate(self.given.constraints):
+            if rows.sense != "==":
+                excess = rows.violations(x) / np.maximum(row_spans(rows.matrix, radius), 1e-300)
+                found += [(-excess[i], c, i) for i in np.flatnonzero(excess > -1).tolist()]
+        return [(c, i) for _, c, i in sorted(found)]
 
     def broken(self, x: Vector) -> list[tuple[int, int]]:
         """The inequalities that the plan breaks."""

@@ -22,6 +22,8 @@ from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
 
 _CHARGE = 1e-8
 """What leftover slopes may cost in all before their signs have to be right."""
+_FAR = 10.0
+"""In units. A slope towards a nearer bound is the solver's own gap, which no repair closes."""
 _NEAR = 1e-3
 _DUST = 1e-9
 _RELUCTANT = 2.0**-20
@@ -46,9 +48,11 @@ def repaired_duals(
     With `free_shares` the shares may change a little too, and the repair goes on in rationals.
     """
     with np.errstate(all="ignore"):
-        dual = _Slopes(batch, dual, plan).nudged(deadline)
+        slopes = _Slopes(batch, dual, plan)
+        guarded = (slopes.no_less | slopes.no_more).any()
+        dual = slopes.nudged(deadline) if guarded else dual
     yield dual
-    if free_shares:
+    if free_shares and guarded:
         with suppress(NoSolution, TooLarge, OverflowError):
             with np.errstate(all="ignore"):
                 dual = _Slopes(batch, dual, plan).corrected(deadline)
@@ -149,11 +153,15 @@ class _Slopes:
     def _find_guards(self, x: Array) -> None:
         """Where a slope must not be negative, and where not positive."""
         lower, upper = np.concatenate([given.box for given in self.batch.inputs], axis=1)
-        units = np.concatenate([given.variable_reach for given in self.batch.inputs])
-        allowed = _CHARGE / len(x)
-        doubt = np.maximum(self.margins, _DUST * _NEAR / units)
-        self.no_less = (upper - x) * (np.maximum(-self.slopes, 0.0) + doubt) > allowed
-        self.no_more = (x - lower) * (np.maximum(self.slopes, 0.0) + doubt) > allowed
+        sizes = {k: self.batch.scales[k] for k in np.flatnonzero(self.dual.shares > 0).tolist()}
+        units = np.concatenate([given.units_for(sizes) for given in self.batch.inputs])
+        doubt = np.maximum(self.margins, _DUST / units)
+
+        def costly(distance: Array, slopes: Array) -> np.ndarray:
+            charge = distance * (np.maximum(slopes, 0.0) + doubt)
+            return (distance > _FAR * units) & (charge > _CHARGE / len(x))
+
+        self.no_less, self.no_more = costly(upper - x, -self.slopes), costly(x - lower, self.slopes)
 
     def nudged(self, deadline: Deadline) -> Dual:
         """In doubles: dust is swept away, and one-sided slopes get a margin."""

@@ -32,7 +32,7 @@ from mip_objsel.repair.cuts import (
 )
 from mip_objsel.repair.linear import Rational, Row, rational
 from mip_objsel.repair.nudge import nudge
-from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
+from mip_objsel.repair.simplex import SMALL, NoSolution, Simplex, TooLarge
 
 _NEAR = 1e-3
 """In units: slacker rows are left out of a nudge, and variables nearer to a bound move less."""
@@ -75,8 +75,13 @@ def _repaired(given: Input, x: Vector, deadline: Deadline) -> tuple[Vector, Left
     if inside and coarse:
         return near, None
     exact = None
-    with suppress(NoSolution, TooLarge, OverflowError):
+    try:
         exact = _corrected(given, near if coarse else x, deadline)
+    except (TooLarge, OverflowError):
+        if not inside and given.dimension <= SMALL and has_exact_data(given):
+            raise Infeasible from None  # the way is long, and a solve in rationals does better
+    except NoSolution:
+        pass
     if exact is None and inside:
         return near, None
     if exact is None:
@@ -113,6 +118,7 @@ def _change(given: Input, step: Array) -> float:
 
 def _nudged(given: Input, x: Array, deadline: Deadline) -> Array:
     point, units = Enclosure.of(x), given.variable_units
+    moved = np.abs(x - given.reference)
     parts: list[tuple[Matrix, Array, Array]] = []
     for rows in given.constraints:
         excess = point.mapped_by(rows.matrix) - Enclosure.of(rows.rhs)
@@ -120,7 +126,7 @@ def _nudged(given: Input, x: Array, deadline: Deadline) -> Array:
         if rows.sense == "==":
             parts.append((rows.matrix, middle, middle * np.nan))
         else:
-            near = np.flatnonzero(middle > -_NEAR * (abs(rows.matrix) @ units))
+            near = np.flatnonzero(middle > -_NEAR * (abs(rows.matrix) @ np.maximum(units, moved)))
             parts.append((rows.sign * rows.matrix[near], middle[near], 2 * excess.width[near]))
     parts += [_tangents(limit, x) for limit in given.limits]
     if not parts:
@@ -160,7 +166,9 @@ def _corrected(given: Input, x: Vector, deadline: Deadline) -> Vector:
 def _projected(given: Input, x: Vector, pinned: list[Limit], deadline: Deadline) -> Vector:
     simplex, curved_cuts = Simplex(deadline), 0
     columns = PlanColumns(simplex, given, x, given.variable_units)
-    targets = columns.add_rows(columns.equalities())
+    # Rows that a nudge could not leave behind are mostly equalities in disguise.
+    last_digits = ULP * given.dimension * np.abs(x.doubles)
+    targets = columns.add_rows(columns.equalities() + columns.binding(x.doubles, last_digits))
     waiting = list(pinned)
     for cuts in range(_MOST_CUTS):
         targets |= columns.add_rows(columns.broken(x))

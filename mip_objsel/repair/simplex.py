@@ -15,13 +15,17 @@ from mip_objsel.problem.clock import Deadline
 from mip_objsel.repair import linear
 from mip_objsel.repair.linear import ONE, ZERO, Rational, Row, log_size
 
-_MOST_WORK = 3e7
-"""In entries of the rows, summed over the pivots: about a minute at the worst."""
+_MOST_WORK = 1e6
+"""In entries of the rows, summed over the pivots: a few seconds."""
 _MOST_GUESSED_ENTRIES = 2e8
 _LARGEST_DENSE_BLOCK = 400_000
+_FEW_PIVOTS = 20
 _FREE_PIVOTS = 200
 """After so many pivots in one call, Bland's rule takes over, which cannot cycle."""
 _DEPENDENT = 1e-11
+
+SMALL = 250
+"""The most variables of an input that is solved in rationals, where doubles fail."""
 
 
 class NoSolution(Exception):
@@ -33,8 +37,9 @@ class TooLarge(Exception):
 
 
 class Simplex:
-    def __init__(self, deadline: Deadline) -> None:
-        self.deadline = deadline
+    def __init__(self, deadline: Deadline, patience: float = 1.0) -> None:
+        """`patience` multiplies the work that it may do before it gives up."""
+        self.deadline, self._most_work = deadline, patience * _MOST_WORK
         self.rows: list[Row] = []
         self.value: dict[int, Rational] = {}
         self.bounds: dict[int, tuple[Rational | None, Rational | None]] = {}
@@ -114,7 +119,10 @@ class Simplex:
         basis = [{place[j]: a for j, a in self.rows[~q].items() if j in place} for q in self.held]
         self._work += self._entries + self.width
         self.deadline.check()
-        if self._work > _MOST_WORK or sum(map(len, basis)) > _LARGEST_DENSE_BLOCK:
+        if (
+            self._work > max(self._most_work, _FEW_PIVOTS * self._entries)
+            or sum(map(len, basis)) > _LARGEST_DENSE_BLOCK
+        ):
             raise TooLarge
         return basis
 
@@ -191,7 +199,17 @@ class Simplex:
             self._exchange(released, worst)
 
     def minimise(self, cost: Row) -> None:
-        """The primal simplex method, from a feasible point."""
+        """Bounds that the start misses give way until it is optimal, and then are brought back."""
+        bounds = dict(self.bounds)
+        for q, (lower, upper) in bounds.items():
+            if miss := self._miss(q):
+                self.bounds[q] = (self.value[q], upper) if miss > 0 else (lower, self.value[q])
+        self._descend(cost)
+        self.bounds = bounds
+        self.make_feasible(cost)
+
+    def _descend(self, cost: Row) -> None:
+        """The primal simplex method."""
         pivots = 0
         while able := list(self._able(rates := self.rates(cost), rising=False)):
             pivots += 1

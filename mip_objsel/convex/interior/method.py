@@ -27,6 +27,8 @@ _NEAR = 0.08
 _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
 _SMALL_GAP, _SMALLEST_GAP = 1e-9, 1e-15
+_PROGRESS = 100
+"""A check can be dear, so the next waits until the gap has fallen so many times."""
 
 
 def supports(form: ConicForm) -> bool:
@@ -37,7 +39,8 @@ def suits(form: ConicForm) -> bool:
     """Whether the matrices are large and full enough for dense algebra to beat a sparse solver."""
     nonzeros = sum(store.matrix.nnz for store in form.stores)
     cells = sum(max(store.matrix.shape) * store.matrix.shape[1] for store in form.stores)
-    return supports(form) and nonzeros > 4000 and nonzeros > 0.01 * cells
+    pinned = any(store.pins_a_row for store in form.stores)
+    return supports(form) and not pinned and nonzeros > 4000 and nonzeros > 0.01 * cells
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
@@ -46,6 +49,7 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
             iterate = _Iterate(Program(form, deadline))
     except ArithmeticError:
         return
+    checked_below = _SMALL_GAP
     for iteration in range(1, _MOST_ITERATIONS + 1):
         deadline.check()
         try:
@@ -54,7 +58,9 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
         except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
             yield iterate.proposal(final=True)
             return
-        yield iterate.proposal(final=iterate.gap < _SMALL_GAP or iteration == _MOST_ITERATIONS)
+        if final := iterate.gap < checked_below or iteration == _MOST_ITERATIONS:
+            checked_below = iterate.gap / _PROGRESS
+        yield iterate.proposal(final)
         if iterate.gap < _SMALLEST_GAP:
             return
 

@@ -1,9 +1,12 @@
 """Build a formulation and solve it."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
@@ -18,7 +21,7 @@ from mip_objsel.formulations.solving.solvers import pyomo_solver, solve_by_pyomo
 from mip_objsel.formulations.solving.start import set_start
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.problem.clock import NEVER, Deadline
-from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.errors import InputError, SolveError, suggest
 from mip_objsel.problem.result import Stop, format_gap
 from mip_objsel.problem.task import Names, Task
 from mip_objsel.search.best_set import search
@@ -37,6 +40,7 @@ STRENGTHENINGS = {
     "extensive": ("cuts", "fbbt", "obbt", "partitions"),
 }
 _MOST_TANGENT_ROUNDS = 30
+_MOST_UNITS = 1e4
 
 
 def build(
@@ -132,20 +136,33 @@ def solve_built(
             started = name == "kkt" and _put_start(tracker, start)
             _solve_whole(tracker, solver, started, "priority" in using)
 
-    notes, stop = list(run.notes), until_stopped(work)
     has_plain_gap = tracker.rechecker.sets_suffice and model.formulation.big_m is None
+    doubtful, notes = has_plain_gap and _strains_tolerances(run.task), list(run.notes)
+    stop: Stop = "finished"
+    with suppress(*[SolveError] * doubtful):  # plans will have the last word anyway
+        stop = until_stopped(work)
     if has_plain_gap and stop == "time_limit" and tracker.bound == 0 and run.incumbent is None:
         return _without_the_model(run, stop)
     outcome = final_outcome(tracker, stop, solver)
     run.progress = None
     # "Every gap is infinite" is what a numerical failure says too, so plans must show it.
     infinite = math.isinf(max(tracker.bound, outcome.score.gap))
-    if has_plain_gap and (certificate or infinite):
+    if has_plain_gap and (certificate or infinite or doubtful):
         said = f"{solver_name(solver)} gave the model {name} a bound of {format_gap(tracker.bound)}"
         run.notes = [*notes, f"{said}. The bound here is that of plans, found afterwards."]
         by_plans = prove(run, partial(search, run)) if stop == "finished" else from_plans(run, stop)
         return replace(by_plans, history=outcome.history, big_m=outcome.big_m)
     return outcome
+
+
+def _strains_tolerances(task: Task) -> bool:
+    """Whether variables span so many of their units that a solver's tolerance could move a gap."""
+    for given in task.instance.inputs:
+        with np.errstate(over="ignore"):
+            extent = np.abs([given.reference, *given.box]) / given.variable_units
+        if (extent[np.isfinite(extent)] > _MOST_UNITS).any():
+            return True
+    return False
 
 
 def _put_start(tracker: BoundTracker, source: str) -> bool:
