@@ -44,7 +44,7 @@ def test_the_real_patient_is_proven(prostate, size, gap):
     result = select(prostate, size)
     assert result.gap == pytest.approx(gap, rel=1e-5)
     assert result.convex_solves <= 250
-    assert verify(prostate, result.certificate).proven
+    assert (result.proof, verify(prostate, result.certificate).proven) == ("exact", True)
 
 
 def test_given_sets_of_the_real_patient(prostate):

@@ -9,6 +9,7 @@ from typer.main import get_command
 
 import mip_objsel
 from mip_objsel.cli.app import app
+from mip_objsel.formats.stored.certificate_npz import read_certificate
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
@@ -55,3 +56,15 @@ def test_a_stored_patient_and_protocol_still_match_their_certificate_and_compari
     assert [point.size for point in comparison.path] == [1, 2]
     for row in (comparison.truth, *comparison.heuristics):
         assert mip_objsel.fit(instance, row.selected).gap == pytest.approx(row.gap, rel=1e-5)
+
+
+def test_certificates_of_both_formats_are_exact_and_an_old_result_gets_its_grade(tmp_path):
+    instance = mip_objsel.load(STORED / "instance.json")
+    for folder in (STORED, HERE / "format_2"):
+        mip_objsel.save(
+            read_certificate(folder / "instance_certificate.npz"), tmp_path / "again.npz"
+        )
+        for path in (folder / "instance_certificate.npz", tmp_path / "again.npz"):
+            outcome = mip_objsel.verify(instance, path)
+            assert (outcome.proven, outcome.proof) == (True, "exact")
+    assert mip_objsel.read_result(STORED / "result.json").proof == "numerical"

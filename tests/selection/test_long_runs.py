@@ -236,3 +236,21 @@ def test_trouble_after_the_proof_does_not_cost_the_proof(trouble, monkeypatch):
     result = select(COHORT.inputs[0], 2, linearize=2, hold_out=COHORT.inputs[1])
     assert (result.proven, result.true_gap, result.held_out) == (True, None, ())
     assert "held-out score" in result.notes[-1]
+
+
+def test_progress_is_heard_during_a_solve_and_an_unsolved_fit_says_so(monkeypatch):
+    instance, now, advance, heard = generate(1000).instance(), [0.0], method._Iterate.advance, []
+
+    def slow(self):
+        now[0] += 1
+        advance(self)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(method._Iterate, "advance", slow)
+        patch.setattr(time, "monotonic", lambda: now[0])
+        result = fit(instance, "*", time_limit=5, progress=lambda _, step: heard.append(step))
+    assert [(step.seconds, step.convex_solves) for step in heard[:4]] == [
+        (t, 0) for t in range(1, 5)
+    ]
+    assert result.verdict == "Stopped at the time limit: these weights may not be the set's best."
+    assert "too early" in result.meaning
