@@ -31,9 +31,21 @@ def expression(objective, x, scale=1.0):
             return total + cp.sum_squares(root * cp.pos(objective.threshold - d))
         case "squared_error":
             return total + cp.sum_squares(root * (d - objective.target))
+        case "upper_tail":
+            return total + tail_mean(d, objective.fraction) / scale
+        case "lower_tail":
+            return total + cp.pos(tail_mean(objective.target - d, objective.fraction)) / scale
         case "variance":
             mean = objective.matrix.mean(axis=0) @ x
             return total + cp.sum_squares(root * (d - mean))
+
+
+def tail_mean(d, fraction):
+    """Between the sums of the largest k and k + 1, for a fraction that is no whole k."""
+    count = fraction * d.size
+    whole, part = int(count), count % 1
+    total = (1 - part) * cp.sum_largest(d, whole) if whole else 0
+    return (total + (part * cp.sum_largest(d, whole + 1) if part else 0)) / count
 
 
 def feasible_set(given, x):

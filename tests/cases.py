@@ -5,7 +5,9 @@ import numpy as np
 from mip_objsel import Constraint, Input, Instance, Limit, Objective
 from mip_objsel.problem.kinds import KINDS
 
-ALL_KINDS = tuple(KINDS)
+TAIL_KINDS = ("upper_tail", "lower_tail")
+ALL_KINDS = tuple(kind for kind in KINDS if kind not in TAIL_KINDS)
+"""Eight, which the seeded cases of eight objectives go through in turn."""
 LINEAR_KINDS = ("linear", "excess", "max", "shortfall")
 
 
@@ -26,7 +28,9 @@ def random_objective(random, name, kind, plan, rows=3):
     level = float(np.mean(matrix @ plan))
     fields = {"coefficients": matrix[0]} if kind == "linear" else {"matrix": matrix}
     if field := KINDS[kind].level_field:
-        fields[field] = level * (1.3 if "shortfall" in kind else 0.7)
+        fields[field] = level * (1.3 if KINDS[kind].sign < 0 else 0.7)
+    if KINDS[kind].tail:
+        fields["fraction"] = random.choice([0.1, 0.5, 2 / 3, 0.8, 1.0])
     return Objective(name, kind, offset=0.1, **fields)
 
 

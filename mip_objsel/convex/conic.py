@@ -1,11 +1,12 @@
 """A goal and its objectives as rows of a conic program, for all the back ends.
 
 The variables are d, the products of the stored rows with x, and the auxiliaries: the goal's t, one
-level e for each term, a centre for each centred term, and one z for each hinged row. With ρ scaled
-so that e is in units of f(x̂), a term becomes
+level e for each term, a centre c for each centred term or tail, and one z for each hinged row. With
+ρ scaled so that e is in units of f(x̂), a term becomes
 
     max           ρ ≤ e
     mean          ρ ≤ z,  0 ≤ z,  mean z ≤ e
+    tail          ρ − c ≤ z,  0 ≤ z,  c + mean z / fraction ≤ e           (and 0 ≤ e if clipped)
     mean square   ρ ≤ z,  ‖z‖² ≤ e           (‖ρ‖² ≤ e with no hinge)
 
 and a function is the sum of its terms' levels. ‖z‖² ≤ e is the cone ‖(e − 1)/2, z‖ ≤ (e + 1)/2.
@@ -44,6 +45,7 @@ class PlacedTerm:
     """The term's ρ here is this multiple of its true deviations."""
     level: int
     centre: int = -1
+    clipped: bool = False
     hinges: slice = field(default_factory=_no_rows)
     deviations: slice = field(default_factory=_no_rows)
     """The rows that hold ρ."""
@@ -84,7 +86,7 @@ class ConicForm:
         levels = self._place_terms()
         self.auxiliaries = self.outer
         for placed in self.terms:
-            if placed.stored.term.kind.hinged:
+            if placed.stored.term.kind.has_hinges:
                 start, self.auxiliaries = (
                     self.auxiliaries,
                     self.auxiliaries + len(placed.stored.term),
@@ -104,7 +106,7 @@ class ConicForm:
         for index, limit in enumerate(given.limits, len(given.objectives)):
             function, room = limit.objective, limit.at_most - limit.objective.offset
             # The room above a maximum or a linear part depends on where the origin is.
-            has_zero = all(term.kind.aggregate is not Aggregate.MAX for term in function.terms)
+            has_zero = all(term.kind.hinged or term.kind.squared for term in function.terms)
             scales[index] = (
                 room if has_zero and room > 0 else span(function, self.units[member]) or 1.0
             )
@@ -133,10 +135,15 @@ class ConicForm:
                 for stored in store.terms[index]:
                     kind = stored.term.kind
                     scale = (len(stored.term) * divisor) ** -0.5 if kind.squared else 1 / divisor
-                    centre = self.outer + 1 if kind.centred else -1
-                    self.terms.append(PlacedTerm(member, stored, scale, self.outer, centre))
+                    centre = self.outer + 1 if kind.centred or kind.tail else -1
+                    # A limit needs no clip, and one of 0 would leave the level no room.
+                    is_limit = index >= len(self.batch.inputs[member].objectives)
+                    clipped = kind.clipped and not (is_limit and len(store.terms[index]) == 1)
+                    self.terms.append(
+                        PlacedTerm(member, stored, scale, self.outer, centre, clipped)
+                    )
                     levels.setdefault((member, index), []).append(self.outer)
-                    self.outer += 1 + kind.centred
+                    self.outer += 1 + (centre >= 0)
         return levels
 
     def _add(
@@ -179,12 +186,13 @@ class ConicForm:
         kind, hinges = placed.stored.term.kind, _indices(placed.hinges)
         if kind.aggregate is Aggregate.MAX:
             self._add_deviations(placed, placed.level, 1.0)
-        elif kind.hinged:
+        elif kind.has_hinges:
             self._add_deviations(placed, hinges, 1.0)
-        if kind.aggregate is Aggregate.MEAN:
+        if kind.aggregate is Aggregate.MEAN or kind.tail:
             self._add(len(hinges), auxiliary=hinges, coefficient=-1.0)
-            coefficients = np.r_[np.full(len(hinges), 1 / len(hinges)), -1.0]
-            placed.aggregate = self._add_sum(np.r_[hinges, placed.level], coefficients, 0.0)
+            shares = np.full(len(hinges), 1 / (placed.stored.term.fraction * len(hinges)))
+            columns = np.r_[hinges, placed.level, [placed.centre] * kind.tail].astype(np.intp)
+            placed.aggregate = self._add_sum(columns, np.r_[shares, -1.0, [1.0] * kind.tail], 0.0)
 
     def _add_sum(self, columns: ArrayLike, coefficients: ArrayLike, rhs: float) -> slice:
         self._sums.append((self.row_count, columns, coefficients))
@@ -209,6 +217,9 @@ class ConicForm:
                 self._limit_rows.append((member, number, self.row_count, scales[index]))
                 room = (limit.at_most - limit.objective.offset) / scales[index]
                 self._add_sum(levels[member, index], np.ones(len(levels[member, index])), room)
+        for placed in self.terms:
+            if placed.clipped:
+                self._add_sum([placed.level], [-1.0], 0.0)
         for t in np.flatnonzero(np.isfinite(floor)):
             self._add_sum([t], [-1.0], -floor[t])
         self.outer_rows = slice(start, self.row_count)
@@ -220,6 +231,11 @@ class ConicForm:
         rows = [single] + [np.full(np.size(columns), row) for row, columns, _ in self._sums]
         columns = [self.auxiliary[single]] + [columns for _, columns, _ in self._sums]
         entries = [self.coefficient[single]] + [entries for _, _, entries in self._sums]
+        for placed in self.terms:
+            if placed.stored.term.kind.tail:
+                rows.append(_indices(placed.deviations))
+                columns.append(np.full(len(rows[-1]), placed.centre))
+                entries.append(np.full(len(rows[-1]), -1.0))
         self.auxiliary_matrix: Matrix = sparse.csr_array(
             (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
             shape=(self.row_count, self.auxiliaries),
@@ -233,11 +249,13 @@ class ConicForm:
             if kind.centred:
                 auxiliaries[placed.centre] = rho.mean()
                 rho = rho - rho.mean()
-            if kind.hinged:
-                auxiliaries[placed.hinges] = rho = np.maximum(rho, 0.0)
-            is_max = kind.aggregate is Aggregate.MAX
-            auxiliaries[placed.level] = (
-                rho.max() if is_max else rho @ rho if kind.squared else rho.mean()
+            if kind.tail:
+                auxiliaries[placed.centre] = placed.stored.term.tail_start(rho)
+                auxiliaries[placed.hinges] = np.maximum(rho - auxiliaries[placed.centre], 0.0)
+            elif kind.hinged:
+                auxiliaries[placed.hinges] = np.maximum(rho, 0.0)
+            auxiliaries[placed.level] = placed.stored.term.aggregated(rho) * (
+                len(rho) if kind.squared else 1
             )
         levels = self.goal.levels(self.ratios_at(auxiliaries))
         auxiliaries[: len(levels)] = levels

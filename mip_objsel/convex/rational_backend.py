@@ -130,9 +130,12 @@ class _Program:
             level = simplex.add_variable(max(at_start), -math.inf, math.inf, 1e3 * spans.max())
             levels, total = [level] * count, {level: ONE}
         else:
-            levels = []
+            levels, total, cut = [], Row(), ZERO
+            if term.kind.tail:
+                cut = term.tail_start(np.array(at_start, object))
+                total[centre := simplex.add_variable(cut, -math.inf, math.inf, spans.max())] = ONE
             for rho, span in zip(at_start, spans, strict=True):
-                rho = max(rho, ZERO) if term.kind.hinged else abs(rho)
+                rho = max(rho - cut, ZERO) if term.kind.has_hinges else abs(rho)
                 power, ease = (
                     1 + term.kind.squared,
                     1e3 * span if rho > rational(_TIGHT * span) else 0.0,
@@ -140,8 +143,17 @@ class _Program:
                 levels.append(
                     simplex.add_variable(rho**power if ease else ZERO, 0.0, math.inf, ease**power)
                 )
-            total = dict.fromkeys(levels, ONE / count)
-        rows = tuple(map(columns.placed, rows))
+            total |= dict.fromkeys(levels, ONE / (rational(term.fraction) * count))
+        rows = tuple(
+            columns.placed(row) | ({centre: -ONE} if term.kind.tail else {}) for row in rows
+        )
+        if term.kind.clipped:
+            (height,) = products([total], simplex.point())
+            clipped = simplex.add_variable(
+                max(height, ZERO), 0.0, math.inf, 1e3 * spans.max() * (height > 0)
+            )
+            simplex.add_rows([(total | {clipped: -ONE}, None, ZERO)])
+            total = {clipped: ONE}
         self.pieces += [
             _Piece(term, *each)
             for each in zip(rows, constants, levels, places, anchors, spans, strict=True)
@@ -236,7 +248,7 @@ class _Program:
             prices |= {q: (on_rows[spans[c]][i], ONE) for (c, i), q in columns.rows.items()}
         flat = np.full(self.size, Fraction(0), object)
         for q, rate in self.simplex.rates(self.cost).items():
-            if q < 0:
+            if q in prices:
                 place, factor = prices[q]
                 flat[place] -= fraction(rate * factor)
         return self.blank.with_flat(Vector.of(flat))

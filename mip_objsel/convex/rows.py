@@ -179,6 +179,13 @@ def _simplified(term: Term, given: Input) -> Term:
         matrix, level = term.deviation_map()
         mean_row = sparse.csr_array(matrix.mean(axis=0)[None])
         return Term(KINDS["linear"], mean_row, level.mean(keepdims=True))
+    if kind.tail and term.fraction * len(term) > len(term) - 1e-6:
+        # The whole of the rows leaves c free to fall for ever. Half of their mean alone does not.
+        matrix, level = (
+            sparse.csr_array(term.matrix.mean(axis=0)[None]),
+            term.level.mean(keepdims=True),
+        )
+        return Term(kind, matrix, level, 0.5)
     return term
 
 

@@ -165,12 +165,19 @@ def proven_bounds(lifted: Lifted, candidates: tuple[int, ...], deadline: Deadlin
             )
         weights[index] = multiplier[row] = multiplier_bound(plan, attained)
 
+    def least_in_box(piece: Expression, sign: float) -> float:
+        """Over the feasible plans, with the epigraph variables anywhere in their boxes."""
+        on_plan = {j: entry for j, entry in piece.linear.items() if j < given.dimension}
+        rest = ((j, sign * entry) for j, entry in piece.linear.items() if j not in on_plan)
+        corner = sum(entry * (lower if entry > 0 else upper)[j] for j, entry in rest)
+        return minimiser.least(replace(piece, linear=on_plan), sign).bound + corner
+
     for variable, epigraph in enumerate(lifted.epigraphs, given.dimension):
-        lows = np.array([minimiser.least(piece).bound for piece in epigraph.pieces])
-        highs = np.array([-minimiser.least(piece, -1.0).bound for piece in epigraph.pieces])
-        lower[variable], upper[variable] = lows.max(), highs.max()
+        lows = np.array([least_in_box(piece, 1.0) for piece in epigraph.pieces])
+        highs = np.array([-least_in_box(piece, -1.0) for piece in epigraph.pieces])
+        lower[variable], upper[variable] = epigraph.pick(lows), epigraph.pick(highs)
         function = lifted.functions[epigraph.function]
-        cost = function.linear.get(variable) or 2 * max(highs.max(), 0.0)
+        cost = epigraph.cost or function.linear.get(variable) or 2 * max(highs.max(), 0.0)
         for piece, row in enumerate(epigraph.rows):
             slack[row] = max(np.delete(highs, piece).max() - lows[piece], 0.0)
             binds = highs[piece] >= lows.max() - NO_SLACK

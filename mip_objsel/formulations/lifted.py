@@ -5,7 +5,8 @@ The variables v are the plan and then epigraph variables. Every function becomes
     constant + linear·v + Σ v_i² over its own squared variables,
 
 in units of f(x̂), under rows of the same shape. A maximum has one variable e with ρ ≤ e, a hinge one
-z ≥ 0 for each row with ρ ≤ z, and any other square one w = ρ for each row.
+z ≥ 0 for each row with ρ ≤ z, and any other square one w = ρ for each row. A tail is a hinge above
+one more variable, at which it starts.
 """
 
 from collections.abc import Iterable, Sequence
@@ -42,7 +43,7 @@ class Row(NamedTuple):
 
 
 class Epigraph(NamedTuple):
-    """A variable that stands for the largest of some affine functions of the plan."""
+    """A variable that stands for the largest of some affine functions of earlier ones."""
 
     name: str
     function: int
@@ -50,6 +51,13 @@ class Epigraph(NamedTuple):
     pieces: list[Expression]
     rows: list[int]
     """Among the inequalities, the row piece ≤ variable of each piece; none where it is w = ρ."""
+    cost: float = 0.0
+    """The most that it weighs in its function, where that is not its own coefficient."""
+    tail: Term | None = None
+    """With this, it stands for the piece at which the term's tail starts, and has no rows."""
+
+    def pick(self, values: Array) -> float:
+        return float(self.tail.tail_start(values) if self.tail else values.max())
 
 
 class Lifted:
@@ -125,6 +133,8 @@ class Lifted:
             lifted.constant += deviations[0].constant
             for j, entry in deviations[0].linear.items():
                 lifted.linear[j] = lifted.linear.get(j, 0.0) + entry
+        elif kind.tail:
+            self._lift_tail(index, name, term, deviations, lifted)
         elif kind.aggregate is Aggregate.MAX:
             pieces = {f"{name}.{i}": rho for i, rho in enumerate(deviations, 1)}
             lifted.linear[self._add_epigraph(name, index, pieces)] = 1.0
@@ -140,7 +150,28 @@ class Lifted:
                 else:
                     lifted.linear[variable] = 1 / count
 
-    def _add_epigraph(self, name: str, index: int, pieces: dict[str, Expression]) -> int:
+    def _lift_tail(
+        self, index: int, name: str, term: Term, deviations: list[Expression], lifted: Expression
+    ) -> None:
+        start, share = self.size, 1 / (term.fraction * len(term))
+        self.epigraphs.append(
+            Epigraph(self._unique(f"{name}.start"), index, deviations, [], tail=term)
+        )
+        zero = Expression(factor=lifted.factor)
+        mean = replace(zero, linear={start: 1.0})
+        for i, rho in enumerate(deviations, 1):
+            above = replace(rho, linear=rho.linear | {start: -1.0})
+            pieces = {f"{name}.{i}.deviation": above, f"{name}.{i}.zero": zero}
+            mean.linear[self._add_epigraph(f"{name}.{i}", index, pieces, share)] = share
+        if term.kind.clipped:
+            pieces = {f"{name}.mean": mean, f"{name}.zero": zero}
+            lifted.linear[self._add_epigraph(name, index, pieces)] = 1.0
+        else:
+            lifted.linear |= mean.linear
+
+    def _add_epigraph(
+        self, name: str, index: int, pieces: dict[str, Expression], cost: float = 0.0
+    ) -> int:
         variable, family = self.size, self.equalities if len(pieces) == 1 else self.inequalities
         rows = [
             self._add(family, label, replace(piece, linear=piece.linear | {variable: -1.0}))
@@ -148,14 +179,16 @@ class Lifted:
         ]
         own = rows if len(pieces) > 1 else []
         self.epigraphs.append(
-            Epigraph(self._unique(f"{name}.level"), index, [*pieces.values()], own)
+            Epigraph(self._unique(f"{name}.level"), index, [*pieces.values()], own, cost)
         )
         return variable
 
     def point(self, plan: Array) -> Array:
         """The plan, with each epigraph variable at the value that it stands for."""
-        levels = [max(piece.value(plan) for piece in each.pieces) for each in self.epigraphs]
-        return np.r_[plan, levels]
+        point = np.r_[plan, np.zeros(len(self.epigraphs))]
+        for variable, each in enumerate(self.epigraphs, self.dimension):
+            point[variable] = each.pick(np.array([piece.value(point) for piece in each.pieces]))
+        return point
 
     def matrix(self, expressions: Sequence[Expression]) -> tuple[Matrix, Array]:
         """The linear parts as rows, and the constants."""

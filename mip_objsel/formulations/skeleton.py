@@ -66,6 +66,12 @@ def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteMod
     # A norm runs over all the candidates, even those that may not be selected.
     in_use = task.candidates if distance == "gap" else range(len(task.instance.objective_names))
     check_shape(name, task, in_use)
+    tails = [f.name for g in task.instance.inputs for f in g.objectives if f.terms[0].kind.tail]
+    if tails and distance != "gap":
+        raise InputError(
+            f"A norm needs the true value of every candidate, and no model holds the tail "
+            f"'{tails[0]}' to that where it has no weight. Take it out, or leave out --distance."
+        )
     lifted = [Lifted(each, in_use, batch.scales) for batch in task.batches for each in batch.inputs]
 
     model = pyo.ConcreteModel(name)
@@ -164,7 +170,7 @@ def check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
             )
         terms = [term for function in functions for term in function.terms]
         rows += sum(map(len, given.constraints)) + np.isfinite([given.lower, given.upper]).sum()
-        rows += sum(len(term) * (1 + term.kind.hinged) for term in terms)
+        rows += sum(len(term) * (1 + term.kind.has_hinges) for term in terms)
         nonzeros += sum(c.matrix.nnz for c in given.constraints) + sum(t.matrix.nnz for t in terms)
     if rows > MOST_ROWS[name] or nonzeros > MOST_NONZEROS:
         raise InputError(

@@ -21,7 +21,7 @@ from mip_objsel.problem.arrays import Indices, Matrix
 from mip_objsel.problem.constraint import Constraint
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.input import FEASIBILITY_TOLERANCE, Input
-from mip_objsel.problem.objective import Objective
+from mip_objsel.problem.objective import Limit, Objective
 
 MAX_BEAMLETS_WITH_RATIOS = 10_000
 """The rows of a ratio limit are dense, and take 1.2 GB at this size."""
@@ -162,10 +162,10 @@ def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
     protocol = with_absolute_limits(protocol, patient, dose)
     objectives: list[Objective] = []
     constraints: list[Constraint] = []
+    limits: list[Limit] = []
     outcome: list[float] = []
     for rules in protocol.structures:
-        has_limits = any(getattr(rules, key) is not None for key in DOSE_LIMITS)
-        if not (rules.objective_count or has_limits):
+        if not (rules.objective_count or rules.has_limits):
             continue  # it is listed only to be taken out of others
         rows = structure_rows(patient, protocol, rules.name)
         matrix = patient.dose if len(rows) == patient.voxels else patient.dose[rows]
@@ -173,6 +173,7 @@ def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
             objectives.append(objective)
             outcome.append(objective.offset + objective.terms[0].value(dose[rows]))
         constraints += _dose_limits(rules, matrix)
+        limits += _tail_limits(rules, matrix)
     for key in RATIO_LIMITS:
         if ratio := getattr(protocol, key):
             constraints.append(_ratio_rows(key, ratio, patient.beamlets))
@@ -183,6 +184,7 @@ def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
         outcome=outcome if plan is None else None,
         lower=0.0,
         constraints=constraints,
+        limits=limits,
         patient=patient,
         protocol=protocol,
     )
@@ -207,6 +209,23 @@ def _objectives(rules: StructureRules, matrix: Matrix, offset: float) -> Iterato
         yield objective(f"UnderL1@{number_text(dose)}", "shortfall", threshold=dose)
     for dose in rules.under_l2:
         yield objective(f"UnderL2@{number_text(dose)}", "squared_shortfall", threshold=dose)
+    for percent in rules.hot:
+        yield objective(f"Hot@{number_text(percent)}", "upper_tail", fraction=percent / 100)
+    for percent, dose in rules.cold:
+        yield objective(
+            f"Cold@{number_text(percent)}", "lower_tail", fraction=percent / 100, target=dose
+        )
+
+
+def _tail_limits(rules: StructureRules, matrix: Matrix) -> Iterator[Limit]:
+    for percent, dose in rules.max_hot:
+        name = f"{rules.name}.max_hot@{number_text(percent)}"
+        yield Limit(Objective(name, "upper_tail", matrix=matrix, fraction=percent / 100), dose)
+    for percent, dose in rules.min_cold:
+        name = f"{rules.name}.min_cold@{number_text(percent)}"
+        yield Limit(
+            Objective(name, "lower_tail", matrix=matrix, fraction=percent / 100, target=dose), 0
+        )
 
 
 def _dose_limits(rules: StructureRules, matrix: Matrix) -> Iterator[Constraint]:

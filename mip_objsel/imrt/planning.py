@@ -232,5 +232,5 @@ def _by_structure(given: Input, x: Array | None) -> dict[str, Array]:
     return {
         rules.name: dose[given.rows(rules.name)]
         for rules in given.protocol.structures
-        if rules.objective_count or any(getattr(rules, key) is not None for key in DOSE_LIMITS)
+        if rules.objective_count or rules.has_limits
     }

@@ -1,15 +1,18 @@
 """A protocol: the candidate objectives and the limits of each structure, as plain data."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
+
+import numpy as np
 
 from mip_objsel.problem.arrays import as_number, as_vector
 from mip_objsel.problem.errors import InputError
 
 DEFAULT_OFFSET = 0.01
 DOSE_LIMITS = ("min_dose", "max_dose", "max_mean_dose")
+TAIL_LIMITS = ("max_hot", "min_cold")
 RATIO_LIMITS = ("min_ratio", "max_ratio")
 _THRESHOLD_LISTS = ("l1", "l2", "under_l1", "under_l2")
 
@@ -19,9 +22,10 @@ class StructureRules:
     """What a protocol says of one structure. Doses are in Gy, for the whole course.
 
     `l1` and `l2` are thresholds for overdose, `under_l1` and `under_l2` for underdose, and `de` is
-    a target dose. A limit that ends in `_of_plan` is a multiple of what each patient's own plan
-    reaches. `minus` names structures to take out of this one, and `aliases` are other names that
-    it has in patients' files. `note` becomes a comment in a saved file.
+    a target dose. `hot` holds percentages of the volume, and `cold`, `max_hot` and `min_cold` pairs
+    of a percentage and a dose. A limit that ends in `_of_plan` is a multiple of what each patient's
+    own plan reaches. `minus` names structures to take out of this one, and `aliases` are other
+    names that it has in patients' files. `note` becomes a comment in a saved file.
     """
 
     name: str
@@ -33,6 +37,10 @@ class StructureRules:
     hd: bool = False
     under_l1: Sequence[float] = ()
     under_l2: Sequence[float] = ()
+    hot: Sequence[float] = ()
+    cold: Sequence[Sequence[float]] = ()
+    max_hot: Sequence[Sequence[float]] = ()
+    min_cold: Sequence[Sequence[float]] = ()
     min_dose: float | None = None
     max_dose: float | None = None
     max_mean_dose: float | None = None
@@ -53,6 +61,9 @@ class StructureRules:
             if len(set(thresholds)) < len(thresholds):
                 raise InputError(f"{place}: {key} repeats a threshold. Give each once.")
             object.__setattr__(self, key, thresholds)
+        object.__setattr__(self, "hot", _percentages(self.hot, f"{place}: hot"))
+        for key in ("cold", *TAIL_LIMITS):
+            object.__setattr__(self, key, _volume_doses(getattr(self, key), f"{place}: {key}"))
         for key in ("de", *DOSE_LIMITS):
             if (dose := getattr(self, key)) is not None:
                 object.__setattr__(self, key, _not_negative(dose, f"{place}: {key}"))
@@ -71,8 +82,13 @@ class StructureRules:
 
     @property
     def objective_count(self) -> int:
-        thresholds = sum(len(getattr(self, key)) for key in _THRESHOLD_LISTS)
+        thresholds = sum(len(getattr(self, key)) for key in (*_THRESHOLD_LISTS, "hot", "cold"))
         return thresholds + self.max + (self.de is not None) + self.hd
+
+    @property
+    def has_limits(self) -> bool:
+        on_doses = any(getattr(self, key) is not None for key in DOSE_LIMITS)
+        return on_doses or any(getattr(self, key) for key in TAIL_LIMITS)
 
 
 @dataclass(frozen=True)
@@ -168,6 +184,22 @@ def _convert_factors(owner: Protocol | StructureRules, limits: Sequence[str], pl
                 f"Give a multiple of {example}."
             )
         object.__setattr__(owner, key, factor)
+
+
+def _percentages(values: Any, place: str) -> tuple[float, ...]:
+    percentages = tuple(as_vector(values, place).tolist())
+    if wrong := [each for each in percentages if not 0 < each <= 100]:
+        raise InputError(f"{place} has {wrong[0]:g}. Give a percentage of the volume, like 5.")
+    if len(set(percentages)) < len(percentages):
+        raise InputError(f"{place} repeats a percentage. Give each once.")
+    return percentages
+
+
+def _volume_doses(pairs: Any, place: str) -> tuple[tuple[float, float], ...]:
+    if not isinstance(pairs, Iterable) or any(np.shape(pair) != (2,) for pair in pairs):
+        raise InputError(f"{place}: give pairs of a percentage and a dose, like [[5, 68]].")
+    doses = [_not_negative(dose, place) for _, dose in pairs]
+    return tuple(zip(_percentages([each for each, _ in pairs], place), doses, strict=True))
 
 
 def _not_negative(value: Any, place: str) -> float:

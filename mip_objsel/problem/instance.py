@@ -106,6 +106,8 @@ def _digest(given: Input) -> bytes:
         add(f"{k} {function.name}", function.offset)
         for term in function.terms:
             add_rows(f"{k} {term.kind.name}", term.matrix, 1.0, term.level)
+            if term.kind.tail:
+                add(f"{k} fraction", term.fraction)
     summary = sorted((name, stream.hexdigest()) for name, stream in streams.items())
     return ascii(summary).encode()
 

@@ -5,6 +5,7 @@ Every kind measures the deviations ρ = sign·(d − level) of a vector d, perha
 epigraph form, and is all that solvers and models read: a new kind is one more line in `KINDS`.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
@@ -21,6 +22,8 @@ class Aggregate(Enum):
     MAX = auto()
     MEAN = auto()
     MEAN_SQUARE = auto()
+    TAIL = auto()
+    """The mean of the largest `Term.fraction`: the least over c of c + mean (ρ − c)⁺ / fraction."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,17 @@ class Kind:
     sign: float = 1.0
     hinged: bool = False
     centred: bool = False
+    clipped: bool = False
+    """A value below 0 counts as 0."""
+
+    @property
+    def tail(self) -> bool:
+        return self.aggregate is Aggregate.TAIL
+
+    @property
+    def has_hinges(self) -> bool:
+        """Whether its epigraph form has a variable for each row."""
+        return self.hinged or self.tail
 
     @property
     def squared(self) -> bool:
@@ -48,6 +62,8 @@ KINDS = {
         Kind("variance", Aggregate.MEAN_SQUARE, centred=True),
         Kind("shortfall", Aggregate.MEAN, "threshold", sign=-1.0, hinged=True),
         Kind("squared_shortfall", Aggregate.MEAN_SQUARE, "threshold", sign=-1.0, hinged=True),
+        Kind("upper_tail", Aggregate.TAIL),
+        Kind("lower_tail", Aggregate.TAIL, "target", sign=-1.0, clipped=True),
     )
 }
 
@@ -59,6 +75,7 @@ class Term:
     kind: Kind
     matrix: Matrix
     level: Array
+    fraction: float = 1.0
 
     def __len__(self) -> int:
         return len(self.level)
@@ -84,7 +101,7 @@ class Term:
 
     def value(self, product: Array) -> float:
         """h, from the product matrix·x."""
-        return float(self._aggregated(self.deviations(product)))
+        return float(self.aggregated(self.deviations(product)))
 
     def exact_value(self, plan: Array) -> Fraction:
         rational: Any = np.frompyfunc(Fraction, 1, 1)
@@ -93,30 +110,48 @@ class Term:
         np.add.at(deviations, entries.row, rational(entries.data) * rational(plan)[entries.col])
         deviations *= int(self.kind.sign)
         return Fraction(
-            self._aggregated(deviations - self.kind.centred * deviations.sum() / len(self))
+            self.aggregated(deviations - self.kind.centred * deviations.sum() / len(self))
         )
 
-    def _aggregated(self, deviations: np.ndarray) -> Any:
+    def aggregated(self, deviations: np.ndarray) -> Any:
         if self.kind.hinged:
             deviations = np.maximum(deviations, 0)
         if self.kind.aggregate is Aggregate.MAX:
             return deviations.max()
+        if self.kind.tail:
+            return self.tail_shares(deviations) @ deviations
         return (deviations @ deviations if self.kind.squared else deviations.sum()) / len(self)
+
+    def tail_start(self, deviations: np.ndarray) -> Any:
+        """The least deviation in the tail, which is the best c."""
+        place = len(self) - math.ceil(Fraction(self.fraction) * len(self))
+        return np.partition(deviations, place)[place]
+
+    def tail_shares(self, deviations: np.ndarray) -> np.ndarray:
+        """Each row's weight in the tail's mean, or 0 where that is clipped. Exact for rationals."""
+        count: Any = Fraction(self.fraction) * len(self)
+        count = count if deviations.dtype == object else float(count)
+        ranks = np.argsort(np.argsort(-deviations, kind="stable")).astype(deviations.dtype)
+        shares = np.minimum(np.maximum(count - ranks, 0), 1) / count
+        return 0 * shares if self.kind.clipped and shares @ deviations < 0 else shares
 
     def slopes(self, product: Array) -> Array:
         """A subgradient of h, with respect to the product matrix·x."""
         deviations = self.deviations(product)
         if self.kind.aggregate is Aggregate.MAX:
             return self.kind.sign * (np.arange(len(self)) == deviations.argmax())
+        if self.kind.tail:
+            return self.kind.sign * self.tail_shares(deviations)
         slopes = 2 * deviations if self.kind.squared else np.ones(len(self))
         slopes = np.where(self.kind.hinged & (deviations <= 0), 0.0, slopes)
         return self.kind.sign * slopes / len(self)
 
     def floor(self, lower: Array, upper: Array) -> float:
         """A number that h cannot go below for lower ≤ x ≤ upper."""
-        if self.kind.aggregate is Aggregate.MAX:
+        if self.kind.aggregate is Aggregate.MAX or (self.kind.tail and not self.kind.clipped):
             matrix, level = self.deviation_map()
-            return float((row_minima(matrix, lower, upper) - level).max())
+            least = row_minima(matrix, lower, upper) - level
+            return float(self.tail_start(least) if self.kind.tail else least.max())
         return 0.0
 
     def linearized(self, pieces: int, reference: Array) -> "Term":

@@ -11,6 +11,7 @@ from mip_objsel.problem.arrays import Array, as_matrix, as_number, as_vector
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.kinds import KINDS, Kind, Term
 
+_LEAST_FRACTION = 1e-9
 _CANCELLING = 1e7
 _MOST_REFINED = 50_000
 
@@ -20,8 +21,9 @@ class Objective:
     """The convex function offset + coefficients·x + h(matrix·x), where `kind` names h.
 
     A `linear` objective has `coefficients` alone; for the other kinds they are optional.
-    `threshold` and `target` are a number, or one for each row of `matrix`. `group` defaults to the
-    name up to its first dot. Objectives that are given the same `csr_array` share it.
+    `threshold` and `target` are a number, or one for each row of `matrix`. `fraction` is the share
+    of the rows in a tail. `group` defaults to the name up to its first dot. Objectives that are
+    given the same `csr_array` share it.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Objective:
     coefficients: Any = None
     threshold: Any = None
     target: Any = None
+    fraction: float | None = None
     offset: float = 0.0
     group: str = ""
     terms: tuple[Term, ...] = field(init=False)
@@ -57,7 +60,8 @@ class Objective:
 
     def _check_fields(self, kind: Kind, place: str) -> None:
         needed = {"coefficients"} if kind.name == "linear" else {"matrix", kind.level_field}
-        for name in ("matrix", "coefficients", "threshold", "target"):
+        needed |= {"fraction"} if kind.tail else set()
+        for name in ("matrix", "coefficients", "threshold", "target", "fraction"):
             given = getattr(self, name) is not None
             if name in needed and not given:
                 raise InputError(f"{place}: the kind '{kind.name}' needs '{name}'. Add it.")
@@ -69,12 +73,23 @@ class Objective:
         if matrix.shape[0] == 0:
             raise InputError(f"{place}: its matrix has no rows. Give it some, or remove it.")
         object.__setattr__(self, "matrix", matrix)
+        fraction = 1.0
+        if kind.tail:
+            if (
+                not _LEAST_FRACTION
+                <= (fraction := as_number(self.fraction, f"{place}: fraction"))
+                <= 1
+            ):
+                raise InputError(
+                    f"{place}: fraction is {fraction:g}. Give a share, like 0.05 for 5%."
+                )
+            object.__setattr__(self, "fraction", fraction)
         if kind.level_field is None:
-            return Term(kind, matrix, np.zeros(matrix.shape[0]))
+            return Term(kind, matrix, np.zeros(matrix.shape[0]), fraction)
         given = getattr(self, kind.level_field)
         level = as_vector(given, f"{place}: {kind.level_field}", matrix.shape[0])
         object.__setattr__(self, kind.level_field, level if np.ndim(given) else float(given))
-        return Term(kind, matrix, level)
+        return Term(kind, matrix, level, fraction)
 
     def __repr__(self) -> str:
         return f"Objective({self.name!r}, {self.kind!r}, shape={self.terms[0].matrix.shape})"

@@ -80,6 +80,11 @@ class Enclosure:
     def max(self) -> Self:
         return type(self)(self.lower.max(keepdims=True), self.upper.max(keepdims=True))
 
+    def sorted(self) -> Self:
+        """The i-th smallest value lies between the i-th smallest ends. NaN spoils them all."""
+        spoilt = 0 * (self.lower + self.upper).sum()
+        return type(self)(np.sort(self.lower) + spoilt, np.sort(self.upper) + spoilt)
+
     def sum(self) -> Self:
         error = _summation_error(len(self.lower))
         return self._rounded_out(
@@ -150,6 +155,9 @@ class Exact:
 
     def max(self) -> Self:
         return type(self)(self.values.max(keepdims=True))
+
+    def sorted(self) -> Self:
+        return type(self)(np.sort(self.values))
 
     def sum(self) -> Self:
         return type(self)(_ZERO + self.values.sum())

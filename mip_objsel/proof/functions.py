@@ -37,6 +37,11 @@ def value(function: Objective, x: Number, products: dict[int, Any] | None = None
             rho = rho.positive_part()
         if term.kind.aggregate is Aggregate.MAX:
             total = total + rho.max()
+        elif term.kind.tail:
+            count = x.of(term.fraction) * x.of(len(term))
+            inside = (count - x.of(np.arange(len(term))[::-1])).positive_part().at_most(x.of(1.0))
+            mean = (inside * rho.sorted()).sum() / count
+            total = total + (mean.positive_part() if term.kind.clipped else mean)
         else:
             total = total + (rho * rho if term.kind.squared else rho).sum() / x.of(len(term))
     return total
@@ -54,10 +59,27 @@ def minorant(term: Term, weight: Number, proposed: Number) -> tuple[Number, Numb
         if not (parts.upper > 0).any():
             parts = weight.of(np.ones(len(term)))
         return parts / parts.sum() * weight, zero
+    if term.kind.tail:
+        return _tail_slopes(term, weight, proposed.positive_part()), zero
     slopes = proposed.positive_part() if term.kind.hinged else proposed
     if term.kind.squared:
         return slopes, (slopes * slopes).sum() * count / (weight * weight.of(4.0))
     return slopes.at_most(weight / count), zero
+
+
+def _tail_slopes(term: Term, weight: Number, proposed: Number) -> Number:
+    """Slopes that sum to the weight, each from 0 to one row's part of the tail."""
+    if term.kind.clipped:  # max(h, 0) is at least any share of h, so a smaller weight will do
+        if (proposed.upper == 0).all():
+            return proposed
+        weight = weight.at_most(proposed.sum())
+    cap = weight / (weight.of(term.fraction) * weight.of(len(term)))
+    slopes = proposed.at_most(cap)
+    over, under = (slopes.sum() - weight).positive_part(), (weight - slopes.sum()).positive_part()
+    slopes = slopes * (weight / (weight + over))
+    if under.upper[0] == 0:
+        return slopes
+    return slopes + (cap - slopes) * (under / (cap - slopes).sum())
 
 
 def observed_value(number: type[Number], batch: Batch, k: int) -> Number:

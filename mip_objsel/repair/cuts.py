@@ -79,6 +79,8 @@ def subgradient(term: Term, rho: Exact) -> Exact:
     slopes, count = np.full(len(term), Fraction(0), object), len(term)
     if term.kind.aggregate is Aggregate.MAX:
         slopes[rho.values.argmax()] = Fraction(1)
+    elif term.kind.tail:
+        slopes += term.tail_shares(rho.values)
     elif term.kind.squared:
         slopes = (rho.positive_part() if term.kind.hinged else rho).values * Fraction(2, count)
     else:

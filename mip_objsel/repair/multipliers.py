@@ -121,12 +121,13 @@ class _Slopes:
         blocks: list[tuple[int, Indices, Matrix]] = []
         for member, weight_place, term, places in self.uses:
             kind = term.kind
-            if kind.hinged or kind.aggregate is Aggregate.MAX:
+            if kind.has_hinges or kind.aggregate is Aggregate.MAX:
                 self.least[places] = -y[places]
-            if kind.aggregate is Aggregate.MEAN:
-                cap = weights[weight_place].lower[0] / len(term)
+            if kind.aggregate is Aggregate.MEAN or kind.tail:
+                weight = y[places].sum() if kind.tail else weights[weight_place].lower[0]
+                cap = weight / (term.fraction * len(term))
                 self.most[places] = np.maximum(cap - y[places], 0.0)
-            if (kind.aggregate is Aggregate.MAX and len(term) > 1) or kind.centred:
+            if (kind.aggregate is Aggregate.MAX and len(term) > 1) or kind.centred or kind.tail:
                 self.sums.append(places)
             if len(term) > 1 or kind.aggregate is not Aggregate.MAX:
                 blocks.append((member, places, kind.sign * term.matrix))

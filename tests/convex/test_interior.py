@@ -10,7 +10,7 @@ from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.convex.rows import row_store
 from mip_objsel.problem.batch import Batch
-from tests.cases import random_instance
+from tests.cases import ALL_KINDS, TAIL_KINDS, random_instance
 
 
 def inside(cones, length, random):
@@ -19,11 +19,15 @@ def inside(cones, length, random):
     return point
 
 
-@pytest.mark.parametrize("inputs", [1, 3])
-def test_the_eliminations_solve_the_same_system_as_a_dense_solver(inputs):
+@pytest.mark.parametrize(
+    ("inputs", "kinds"),
+    [(1, ALL_KINDS), (3, ALL_KINDS), (3, ("variance", "max", "excess", *TAIL_KINDS))],
+)
+def test_the_eliminations_solve_the_same_system_as_a_dense_solver(inputs, kinds):
     random = np.random.default_rng(inputs)
     form = ConicForm(
-        Batch(random_instance(0, inputs=inputs, limits=True).inputs), Minimax.of(np.arange(8), -1)
+        Batch(random_instance(0, kinds, inputs=inputs, limits=True).inputs),
+        Minimax.of(np.arange(8), -1),
     )
     program, cones = Program(form), Cones(form.cone_sizes)
     program.admit(0, np.arange(3))

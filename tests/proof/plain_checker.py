@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-SIGN = {"shortfall": -1, "squared_shortfall": -1}
+SIGN = {"shortfall": -1, "squared_shortfall": -1, "lower_tail": -1}
 ZERO_EPSILON = Fraction(1e-9)
 
 
@@ -46,6 +46,10 @@ def value(function, x):
             d = [max(each, Fraction(0)) for each in d]
         if kind.startswith(("squared", "variance")):
             d = [each * each for each in d]
+        if kind.endswith("tail"):  # the best cut is at one of the rows
+            count = Fraction(function.fraction) * len(d)
+            mean = min(c + sum(max(each - c, 0) for each in d) / count for c in d)
+            d = [max(mean, Fraction(0)) if kind == "lower_tail" else mean]
         total += max(d) if kind in ("max", "linear") else sum(d) / len(d)
     return total
 
@@ -81,12 +85,20 @@ def observed(inputs):
     ]
 
 
-def minorant(kind, weight, y):
+def minorant(kind, weight, y, fraction):
     """Slopes with respect to the matrix's products, and the conjugate."""
     count, conjugate = len(y), 0
     if kind in ("max", "linear"):
         y = [max(each, 0) for each in y] if max(y) > 0 else [Fraction(1)] * count
         y = [weight * each / sum(y) for each in y]
+    elif kind.endswith("tail"):
+        weight = min(weight, sum(max(each, 0) for each in y)) if kind == "lower_tail" else weight
+        cap = weight / (Fraction(fraction) * count)
+        y = [min(max(each, 0), cap) for each in y]
+        if sum(y) > weight:
+            y = [each * weight / sum(y) for each in y]
+        elif sum(y) < weight:
+            y = [each + (cap - each) * (weight - sum(y)) / (cap * count - sum(y)) for each in y]
     elif kind in ("excess", "shortfall"):
         y = [min(max(each, 0), weight / count) for each in y]
     else:
@@ -108,7 +120,7 @@ def least_weighted(given, weights, terms, limits, rows):
         for kind, matrix, levels in parts(function):
             proposed = [next(terms) for _ in matrix]
             if weight:
-                slopes, conjugate = minorant(kind, weight, proposed)
+                slopes, conjugate = minorant(kind, weight, proposed, function.fraction)
                 pulls += zip(slopes, matrix, levels, strict=True)
                 constant -= conjugate
     constant -= sum(y * level for y, _, level in pulls)

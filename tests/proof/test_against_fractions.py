@@ -14,7 +14,7 @@ from benchmarks.hostile.instances import hostile_case
 from benchmarks.hostile.truth import Truth
 from mip_objsel import save, select, verify
 from mip_objsel.problem.certificate import Vector
-from tests.cases import ALL_KINDS, LINEAR_KINDS, random_instance
+from tests.cases import ALL_KINDS, LINEAR_KINDS, TAIL_KINDS, random_instance
 from tests.proof import plain_checker
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -24,6 +24,7 @@ CASES = [
     (ALL_KINDS, "common", {"inputs": 2, "limits": True}),
     (LINEAR_KINDS, "separate", {"inputs": 2, "degenerate": True}),
     (LINEAR_KINDS, "common", {"inputs": 2, "equalities": True, "spread": 1e7}),
+    ((*TAIL_KINDS, "squared_error", *TAIL_KINDS), "separate", {"limits": True, "equalities": True}),
 ]
 amounts = st.integers(-15, -3).map(lambda power: 10.0**power)
 

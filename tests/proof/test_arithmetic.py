@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mip_objsel import Constraint, Input, Objective
+from mip_objsel.problem.kinds import KINDS
 from mip_objsel.proof.arithmetic import Enclosure, Exact
 from mip_objsel.proof.functions import deviations, minorant, value
-from tests.cases import ALL_KINDS, random_objective
+from tests.cases import random_objective
 from tests.proof import plain_checker
 
 doubles = st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from(
@@ -55,7 +56,8 @@ def test_a_long_sum_that_rounds_the_same_way_every_time_is_still_held():
     assert_holds(Enclosure.of(np.ones(len(terms))).mapped_by(sparse.csr_array(terms[None])), [true])
 
 
-@given(seeds, st.sampled_from(ALL_KINDS))
+@settings(max_examples=60)
+@given(seeds, st.sampled_from(list(KINDS)))
 def test_values_match_plain_fractions(seed, kind):
     random = np.random.default_rng(seed)
     function, x = random_objective(random, "f", kind, np.ones(3)), random.normal(size=3)
@@ -66,7 +68,7 @@ def test_values_match_plain_fractions(seed, kind):
 
 
 @settings(max_examples=60)
-@given(seeds, st.sampled_from(ALL_KINDS), st.floats(0.01, 5))
+@given(seeds, st.sampled_from(list(KINDS)), st.floats(0.01, 5))
 def test_any_proposed_slopes_give_a_minorant(seed, kind, weight):
     random = np.random.default_rng(seed)
     function = random_objective(random, "f", kind, np.ones(3))

@@ -51,33 +51,37 @@ class Structure:
         for index, placed in enumerate(terms):
             rows, count = placed.deviations, len(placed.stored.term)
             self.term_of_row[rows] = index
-            if placed.stored.term.kind.hinged:
+            if placed.centre >= 0:
+                self.partners[index] = placed.centre
+            if placed.stored.term.kind.has_hinges:
                 z = slice(placed.hinges.start - form.outer, placed.hinges.stop - form.outer)
                 self.hinge_rows[z] = np.arange(rows.start, rows.stop)
                 squared = placed.stored.term.kind.squared
                 self.own_rows[z] = (
                     placed.aggregate.start + 2 if squared else rows.stop
                 ) + np.arange(count)
-            elif placed.centre >= 0:
-                self.partners[index] = placed.centre
         self.term_of_hinge = self.term_of_row[self.hinge_rows]
         self.hinge_slots = program.slots[self.hinge_rows]
         self.hinge_factors = form.factor[self.hinge_rows]
 
         kinds = [placed.stored.term.kind for placed in terms]
         self.squares = np.flatnonzero([kind.squared for kind in kinds])
-        self.means = np.flatnonzero([kind.hinged and not kind.squared for kind in kinds])
+        self.means = np.flatnonzero([kind.has_hinges and not kind.squared for kind in kinds])
         self.mean_rows = np.array([terms[j].aggregate.start for j in self.means], dtype=np.intp)
-        self.hinge_shares = 1 / np.bincount(self.term_of_hinge)[self.term_of_hinge]
+        counts = np.array([len(each.stored.term) * each.stored.term.fraction for each in terms])
+        self.hinge_shares = 1 / counts[self.term_of_hinge]
+        self.is_tail = np.array([kind.tail for kind in kinds])
+        self.tail_hinges = np.flatnonzero(self.is_tail[self.term_of_hinge])
+        self.tail_centres = self.partners[self.term_of_hinge[self.tail_hinges]]
         self.square_hinges = np.flatnonzero(np.isin(self.term_of_hinge, self.squares))
         is_direct = form.factor != 0
         is_direct[self.hinge_rows] = False
         self.direct_squares = np.flatnonzero(is_direct[: form.cone_sizes.sum()])
         """The entries of cones that hold a deviation itself, with no z between."""
         deviations = np.concatenate([np.r_[placed.deviations] for placed in terms])
-        self.partnered = deviations[
-            (form.coefficient[deviations] != 0) & (form.auxiliary[deviations] < form.outer)
-        ]
+        on_outer = (form.coefficient[deviations] != 0) & (form.auxiliary[deviations] < form.outer)
+        self.partnered = deviations[on_outer | self.is_tail[self.term_of_row[deviations]]]
+        """The rows ρ − partner."""
         self.outer_rows = form.auxiliary_matrix[form.outer_rows][:, : form.outer].toarray()
         self.borders = [self._border(member) for member in range(len(program.blocks))]
 
@@ -141,13 +145,11 @@ class Newton:
         # The rank-one parts and the rows with a partner, on the outer variables.
         self.along_outer = np.zeros((count, s.outer))
         self.along_outer[np.arange(count), s.levels] = self.along_level
-        on_partner = self.along_rows[partnered] * form.coefficient[partnered]
-        self.along_outer[np.arange(count), s.partners] += np.bincount(
-            s.term_of_row[partnered], on_partner, count
-        )
+        on_partner = np.bincount(s.term_of_row[partnered], self.along_rows[partnered], count)
+        self.along_outer[np.arange(count), s.partners] += s.is_tail - on_partner
         coupling = np.zeros(form.row_count)
-        coupling[partnered] = weights[partnered] * form.coefficient[partnered]
-        diagonal = np.bincount(form.auxiliary[partnered], weights[partnered], s.outer)
+        coupling[partnered] = -weights[partnered]
+        diagonal = np.bincount(s.partners[s.term_of_row[partnered]], weights[partnered], s.outer)
         diagonal = diagonal + program.curvature[program.plan_size :][: s.outer]
         outer = (s.outer_rows.T * weights[form.outer_rows]) @ s.outer_rows
         outer.flat[:: s.outer + 1] += diagonal
@@ -195,6 +197,9 @@ class Newton:
         per_row[s.hinge_rows] += self.following * on_hinges
         on_plans = residual[:size] + program.gathered(program.by_slot(program.factors * per_row))
         on_outer = on_outer - strain @ self.along_outer
+        on_outer -= np.bincount(
+            s.tail_centres, (self.following * on_hinges)[s.tail_hinges], s.outer
+        )
 
         parts = list(
             zip(
@@ -220,6 +225,7 @@ class Newton:
         products = program.products(on_plans)
         strain += self.stiffness * stretch
         hinges += self.following * s.hinge_factors * products[s.hinge_slots]
+        hinges[s.tail_hinges] -= self.following[s.tail_hinges] * outer[s.tail_centres]
         hinges -= strain[s.term_of_hinge] * self.along_hinges / self.hinge_diagonal
         step = np.concatenate([on_plans, outer, hinges])
         return step, program.rows_from(products, step[size:])

@@ -19,6 +19,7 @@ from mip_objsel.problem.kinds import Aggregate
 # In units of f(x̂). The iteration count changes by a tenth or so when any of these is tripled.
 _LEVEL_SLACK = 0.05
 _HINGE_WIDTH = 1.0
+_TAIL_WIDTH = 0.5
 _SQUARED_HINGE_WIDTH = 0.5
 _CONSTRAINT_GAP = 0.3
 _COOL = 2.0
@@ -57,6 +58,16 @@ def starting_point(program: Program, plan: Sequence[Array]) -> Start:
     return Start(variables, np.maximum(emphasis, per_constraint / 2), per_constraint)
 
 
+def _balanced_centre(rho: Array, width: float, fraction: float) -> float:
+    """The c at which the central multipliers of the rows ρ − c ≤ z sum to 1, by bisection."""
+    low, high = rho.min() - width / (1 - fraction), rho.max() + width / fraction
+    for _ in range(20):
+        centre = (low + high) / 2
+        slacks = (centre - rho + width + np.hypot(rho - centre, width)) / 2
+        low, high = (centre, high) if np.mean(width / (2 * slacks)) > fraction else (low, centre)
+    return float(centre)
+
+
 def _lift(placed: PlacedTerm, rho: Array, part: float, auxiliaries: Array, emphasis: Array) -> None:
     """Centre one term's auxiliaries above its deviations ρ, for a share of 1.
 
@@ -69,6 +80,14 @@ def _lift(placed: PlacedTerm, rho: Array, part: float, auxiliaries: Array, empha
     if kind.aggregate is Aggregate.MAX:
         level = rho.max() + slack
         emphasis[placed.deviations] = 1 / np.sum(1 / (rho.max() - rho + slack))
+    elif kind.tail:
+        fraction = placed.stored.term.fraction
+        width = part * _TAIL_WIDTH * fraction
+        auxiliaries[placed.centre] = centre = _balanced_centre(rho, width, fraction)
+        auxiliaries[placed.hinges] = z = (rho - centre + width + np.hypot(rho - centre, width)) / 2
+        level = max(centre + z.mean() / fraction, 0.0 if placed.clipped else -np.inf) + slack
+        emphasis[placed.deviations.start : placed.aggregate.start] = width / (2 * fraction * count)
+        emphasis[placed.aggregate] = slack
     elif kind.aggregate is Aggregate.MEAN:
         width = part * _HINGE_WIDTH
         auxiliaries[placed.hinges] = z = (rho + width + np.hypot(rho, width)) / 2

@@ -53,7 +53,7 @@ _INPUT_KEYS = (
 )
 _OBJECTIVE_KEYS = (
     *("name", "kind", "group", "offset"),
-    *("threshold", "target", "coefficients", "matrix"),
+    *("threshold", "target", "fraction", "coefficients", "matrix"),
 )
 _BOUND = Expected(float | list[float | None], "a number, or a list of numbers and nulls")
 _SENSES = {
@@ -153,6 +153,7 @@ def _read_objective(fields: Fields, matrices: SharedMatrices) -> Objective:
         coefficients=fields.optional("coefficients", NUMBERS),
         threshold=fields.optional("threshold", NUMBER_OR_NUMBERS),
         target=fields.optional("target", NUMBER_OR_NUMBERS),
+        fraction=fields.optional("fraction", NUMBER),
         offset=fields.optional("offset", NUMBER, 0.0),
         group=fields.optional("group", TEXT, ""),
     )
@@ -235,7 +236,7 @@ def _objective_table(objective: Objective) -> dict[str, Any]:
         table["group"] = objective.group
     if objective.offset:
         table["offset"] = encode_numbers(objective.offset)
-    for key in ("threshold", "target", "coefficients"):
+    for key in ("threshold", "target", "fraction", "coefficients"):
         if (numbers := getattr(objective, key)) is not None:
             table[key] = encode_numbers(numbers)
     if objective.matrix is not None:

@@ -11,6 +11,7 @@ from mip_objsel.formats.fields import (
     NUMBERS,
     TABLE,
     TEXTS,
+    Expected,
     Fields,
     check_format,
     within,
@@ -22,6 +23,7 @@ from mip_objsel.problem.errors import InputError
 FORMAT = 1
 MAX_PROTOCOL_BYTES = 2**20
 
+_PAIRS = Expected(list[list[float]], "pairs of a percentage and a dose, like [[5, 68]]")
 _STRUCTURE_KEYS = {
     "from": TEXTS,
     "minus": TEXTS,
@@ -32,6 +34,10 @@ _STRUCTURE_KEYS = {
     "hd": FLAG,
     "under_l1": NUMBERS,
     "under_l2": NUMBERS,
+    "hot": NUMBERS,
+    "cold": _PAIRS,
+    "max_hot": _PAIRS,
+    "min_cold": _PAIRS,
     "min_dose": NUMBER,
     "max_dose": NUMBER,
     "max_mean_dose": NUMBER,
@@ -45,8 +51,10 @@ _LEGEND = """\
 #   l1, l2               mean dose, and mean squared dose, above each threshold
 #   under_l1, under_l2   the same below each threshold
 #   max, de, hd          the largest dose, the mean squared error from a dose, the variance
+#   hot = [5]            the mean dose of the hottest 5%
+#   cold = [[5, 68]]     how far the mean dose of the coldest 5% is short of 68 Gy
 # The limits are min_dose, max_dose and max_mean_dose. With _of_plan after its name, a limit is
-# that multiple of what each patient's own plan reaches.
+# that multiple of what each patient's own plan reaches. max_hot and min_cold limit a tail's mean.
 
 """
 _ATTRIBUTES = {key: "aliases" if key == "from" else key for key in _STRUCTURE_KEYS}
