@@ -15,7 +15,8 @@ from mip_objsel.problem.certificate import Certificate
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Comparison, Result
-from mip_objsel.proof.verification import Rejected, Verification, accepted, check, claimed_task
+from mip_objsel.proof.stored import Rejected
+from mip_objsel.proof.verification import Verification, accepted, check, claimed_task
 
 
 def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Verification:
@@ -29,7 +30,7 @@ def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Veri
         certificate = read_certificate(certificate)
     claim = certificate.claim
     try:
-        task = claimed_task(as_instance(instance), claim)
+        task = claimed_task(as_instance(instance), certificate)
         if claim.proof is None:
             from mip_objsel.repair.certificates import upgraded
 

@@ -51,3 +51,28 @@ def test_given_sets_of_the_real_patient(prostate):
     six = ["Bladder.L1@20", "prostate_bed.DE", "*head.Max", "PTV_68.DE", "Rectum.L1@40"]
     assert fit(prostate, six).gap == pytest.approx(1.224703, rel=1e-5)
     assert fit(prostate, "*").gap == pytest.approx(1.064562, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "options", "gap"),
+    [
+        ("two_objectives", 2, {"measure": "range"}, 1.25),
+        ("squares_8", 3, {"measure": "range"}, 1.114533),
+        ("slice_41", 3, {"measure": "range"}, 1.031072),
+        ("cohort_3", 3, {"measure": "range"}, 1.244083),
+        ("cohort_3", 3, {"measure": "range", "weights": "common"}, 1.501666),
+        ("slice_41", 3, {"cover": ["Blad", "Rect"]}, 1.171414),
+    ],
+)
+def test_small_cases_by_range_and_cover(data, name, size, options, gap):
+    instance = load(data / "small" / f"{name}.json")
+    result = select(instance, size, **options)
+    assert result.gap == pytest.approx(gap, rel=1e-5)
+    assert (result.proven, verify(instance, result.certificate).proof) == (True, "exact")
+
+
+def test_the_range_measure_gives_the_real_patients_plan_back(prostate):
+    result = select(prostate, 6, measure="range")
+    assert result.gap == pytest.approx(1.24045, rel=1e-4)
+    assert (result.proven, verify(prostate, result.certificate).proof) == (True, "exact")
+    assert result.replanning_error <= 3

@@ -34,6 +34,14 @@ class Modelling(_Keywords):
     linearize: Annotated[
         int | None, Option(metavar="PIECES", help="Replace squares by piecewise-linear terms.")
     ] = None
+    measure: Annotated[
+        str | None,
+        Option(
+            metavar="relative|range",
+            help="Count the gap from zero, as the paper does, or from each objective's floor.  "
+            "[default: relative]",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,16 @@ class Restrictions(_Keywords):
     drop_met: Annotated[
         bool, Option("--drop-met", help="Leave out objectives that the plan has at their floor.")
     ] = False
+    cover: Annotated[
+        list[str] | None,
+        Option(
+            metavar="GROUP",
+            help="Hold at least one objective of this group; * matches. Repeatable.",
+        ),
+    ] = None
+    per_group: Annotated[
+        int | None, Option(metavar="N", help="Hold at most N objectives of any group.")
+    ] = None
 
 
 @dataclass(frozen=True)

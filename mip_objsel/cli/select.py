@@ -31,7 +31,7 @@ def select(
         Option(
             metavar="NAME",
             help="search (the default), enumerate, dual, kkt, extensive, greedy, greedy-roi, "
-            "anatomy, regularized, swap, or one of the paper's names.",
+            "anatomy, regularized, swap, replan, or one of the paper's names.",
         ),
     ] = None,
     modelling: Modelling,

@@ -281,7 +281,7 @@ class ConicForm:
             slopes = multipliers[placed.deviations] * placed.scale / merged_rows
             inputs[placed.member].terms[place] = slopes
         for member, number, row, divisor in self._limit_rows:
-            inputs[member].limits[number] = multipliers[row] / divisor
+            inputs[member].limits[number] = float(multipliers[row]) / divisor
         return Dual(shares, inputs)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mip_objsel.convex.bracket import Bracket
+from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import WeightedSum
 from mip_objsel.convex.solve import PRECISION, solve
 from mip_objsel.problem.arrays import Array
@@ -15,6 +15,7 @@ def solve_forward(
     weights: Array,
     *,
     precision: float = PRECISION,
+    rigour: Rigour = Rigour.BOUND,
     deadline: Deadline = NEVER,
     backend: str | None = None,
 ) -> Bracket:
@@ -25,4 +26,6 @@ def solve_forward(
     shares = np.asarray(weights) * batch.scales
     support = np.flatnonzero(shares > 0)
     goal = WeightedSum(support, shares[support] / shares[support].sum())
-    return solve(batch, goal, precision=precision, deadline=deadline, backend=backend)
+    return solve(
+        batch, goal, precision=precision, rigour=rigour, deadline=deadline, backend=backend
+    )

@@ -99,7 +99,7 @@ _stores: WeakKeyDictionary[Input, RowStore] = WeakKeyDictionary()
 
 
 def row_store(given: Input, deadline: Deadline = NEVER) -> RowStore:
-    if given not in _stores:
+    if (given := given.unshifted) not in _stores:
         _stores[given] = _build(given, deadline)
     return _stores[given]
 

@@ -6,6 +6,7 @@ epsilon[b]     v(β), the least β·r(x), which each formulation expresses in it
 input[p]       a block with the follower's problem for input p
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -86,6 +87,8 @@ def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteMod
         expr=pyo.quicksum(model.select.values()) <= task.size, doc="(2b), (4b)"
     )
     model.required = pyo.Constraint(task.names(task.required), rule=lambda m, k: m.select[k] == 1)
+    if task.groups:
+        _add_group_rules(model, task)
 
     @model.Constraint(model.batches, model.objectives, doc="(2c), (4c)")
     def only_selected(m: Any, b: int, k: str) -> Any:
@@ -96,6 +99,15 @@ def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteMod
         return pyo.quicksum(m.share[b, k] for k in m.objectives) == 1
 
     return model, formulation
+
+
+def _add_group_rules(model: Any, task: Task) -> None:
+    groups, held = task.groups, defaultdict(list)
+    for k, selected in zip(task.candidates, model.select.values(), strict=True):
+        held[groups.of[k]].append(selected)
+    model.cover = pyo.Constraint(groups.cover, rule=lambda _, group: sum(held[group]) >= 1)
+    limited, most = list(held) if groups.most else [], groups.most or 0
+    model.per_group = pyo.Constraint(limited, rule=lambda _, group: sum(held[group]) <= most)
 
 
 def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:

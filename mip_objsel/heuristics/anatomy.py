@@ -33,7 +33,7 @@ def anatomy(
     chosen = task.required or with_best_addition(run, (), task.candidates, prune)
     measures = [Dissimilarity(each, ridge, coefficients) for each in task.instance.inputs]
     while len(chosen) < task.size:
-        rest, gains = [k for k in task.candidates if k not in chosen], []
+        rest, gains = task.additions(chosen, task.candidates), []
         for k in rest:
             run.deadline.check()
             gains.append(sum(between(k, j) for between in measures for j in chosen))

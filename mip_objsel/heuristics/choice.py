@@ -56,4 +56,10 @@ def best_of(run: Run, sets: Sequence[Subset], prune: bool = True) -> Subset:
 def with_best_addition(
     run: Run, chosen: Subset, additions: Sequence[int], prune: bool = True
 ) -> Subset:
-    return best_of(run, [subset([*chosen, k]) for k in additions if k not in chosen], prune)
+    task = run.task
+    additions = task.additions(chosen, additions)
+    if task.measure == "range" and not chosen:
+        # Alone, every objective reaches its floor. So the first is the whole pool's favourite.
+        run.score(task.candidates)
+        return (next(k for k in run.ranking() if k in additions),)
+    return best_of(run, [subset([*chosen, k]) for k in additions], prune)

@@ -11,15 +11,15 @@ from mip_objsel.search.run import Run
 def greedy_roi(run: Run, *, group_order: Sequence[str] = (), prune: bool = True) -> Subset:
     """It ends at the full size or at the last group. A required objective stands for its group."""
     task = run.task
-    groups = [objective.group for objective in task.instance.inputs[0].objectives]
+    groups = task.groups.of
     order = [group_order] if isinstance(group_order, str) else group_order
     for group in order:
         if group not in groups:
             raise InputError(f"--group: there is no group '{group}'. {suggest(group, groups)}")
     chosen = task.required
-    for group in order or dict.fromkeys(groups):
+    for group in (*(order or dict.fromkeys(groups)), *task.groups.cover):
         members = [k for k in task.candidates if groups[k] == group]
-        if len(chosen) < task.size and members and not set(members) & set(chosen):
+        if task.additions(chosen, members) and not set(members) & set(chosen):
             chosen = with_best_addition(run, chosen, members, prune)
     if not chosen:
         raise InputError("--group: every objective of these groups is excluded. Name another.")

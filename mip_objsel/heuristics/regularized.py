@@ -34,7 +34,12 @@ def regularized(run: Run, *, penalty: Penalty = PAPER_PENALTY) -> Subset:
             run.pools[0].add(bracket.checked)
         run.count_solve()
         ranking = support(batch, bracket, penalties)
-        tried.setdefault(task.filled(ranking), (penalties, ranking))
+        by_share = np.argsort(-bracket.dual.shares, kind="stable").tolist()
+        covering = [
+            next(k for k in by_share if k in task.candidates and task.groups.of[k] == group)
+            for group in task.groups.uncovered(ranking)
+        ]
+        tried.setdefault(task.filled([*ranking, *covering]), (penalties, ranking))
     chosen = best_of(run, list(tried))
     penalties, ranking = tried[chosen]
     if automatic:

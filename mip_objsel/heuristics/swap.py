@@ -15,7 +15,7 @@ def swap(run: Run, *, prune: bool = True) -> Subset:
             for leaving in reversed(chosen)
             if entering not in chosen and leaving not in task.required
         ]
-        best = best_of(run, [chosen, *exchanges], prune)
+        best = best_of(run, [chosen, *filter(task.allows, exchanges)], prune)
         if best == chosen:
             return chosen
         chosen = best

@@ -1,9 +1,9 @@
 """A patient under a protocol, as an input to objective selection."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from mip_objsel.imrt.protocol import (
     number_text,
 )
 from mip_objsel.imrt.tailoring import reached, structure_rows, with_absolute_limits
-from mip_objsel.problem.arrays import Indices, Matrix
+from mip_objsel.problem.arrays import Array, Indices, Matrix
 from mip_objsel.problem.constraint import Constraint
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.input import FEASIBILITY_TOLERANCE, Input
@@ -60,6 +60,16 @@ class PatientInput(Input):
 
     patient: Patient
     protocol: Protocol
+    replanning_unit: ClassVar[str] = "Gy"
+
+    def departures(self, plan: Array, counted: Sequence[int]) -> dict[str, float]:
+        """For each structure with a candidate, the area between the two dose-volume histograms."""
+        doses, parts = (self.patient.dose @ plan, self.patient.observed_dose), {}
+        for rules in self.protocol.structures:
+            if rules.objective_count:
+                new, observed = (np.sort(np.asarray(dose)[self.rows(rules.name)]) for dose in doses)
+                parts[rules.name] = float(np.abs(new - observed).mean())
+        return parts
 
     def variable_name(self, index: int) -> str:
         return f"beamlet {index + 1}"

@@ -17,6 +17,7 @@ from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Comparison, InputFit, Result, format_gap
+from mip_objsel.search.floors import find_floor
 
 _POOR_SCALE = 1e-2
 """A reference plan that scores 1/this times the optimum is too far off to scale the problem."""
@@ -101,15 +102,20 @@ def plan_for(
             notes.append(f"Squares are replaced by {result.linearize} pieces, as in the result.")
         else:
             notes.append("The weights were fitted to linearized squares. This plan uses true ones.")
-    return forward_plan(posed, weights, is_observed, (*notes, *_caveats(result)))
+    return forward_plan(posed, weights, is_observed, (*notes, *_caveats(result)), result.measure)
 
 
 def forward_plan(
-    given: Input, weights: Mapping[str, float], is_observed: bool, notes: tuple[str, ...] = ()
+    given: Input,
+    weights: Mapping[str, float],
+    is_observed: bool,
+    notes: tuple[str, ...] = (),
+    measure: str = "relative",
 ) -> NewPlan:
     """Unless the input `is_observed`, its plan is a stand-in that only gives the solver a scale."""
     vector = _weight_vector(given, weights)
-    x = _minimiser(given, vector)
+    counted = _from_floors(given, vector) if measure == "range" and is_observed else given
+    x = _minimiser(counted, vector)
     values, index = given.values(x), given.objective_names.index
     new = NewPlan(
         given.name,
@@ -124,14 +130,25 @@ def forward_plan(
     if given.observed is not None and (breaches := given.breaches(given.observed)):
         broken = "; ".join(map(str, breaches))
         notes += (f"The observed plan breaks {broken}. The new one keeps every limit.",)
-    score = vector @ given.observed_values
+    score = vector @ counted.observed_values
     return replace(
         new,
-        gap=mean_gap(vector @ values / score) if score > 0 else None,
+        gap=mean_gap(vector @ counted.values(x) / score) if score > 0 else None,
         observed_values={name: float(given.observed_values[index(name)]) for name in weights},
         observed_doses=_by_structure(given, None),
         notes=notes,
     )
+
+
+def _from_floors(given: Input, weights: Array) -> Input:
+    """With each weighted objective counted from its floor, which may be its observed value."""
+    offsets = {}
+    for k in np.flatnonzero(weights).tolist():
+        floor = find_floor(given, k)
+        offsets[k] = (
+            floor.offset if floor else given.objectives[k].offset - given.observed_values[k]
+        )
+    return given.with_offsets(offsets)
 
 
 def _minimiser(given: Input, weights: Array) -> Array:

@@ -91,6 +91,21 @@ class Dual(NamedTuple):
         return Dual(shares, [Multipliers(*parts) for parts in by_input], flat.corrections)
 
 
+class Floor(NamedTuple):
+    """One objective's least value in one input, with a plan and multipliers that bracket it."""
+
+    offset: float
+    """In place of the objective's own, this makes that value about 0."""
+    probe: float
+    """The offset that the multipliers were found with."""
+    plan: Vector
+    dual: Dual
+
+
+Floors: TypeAlias = Mapping[tuple[int, int], Floor]
+"""By the input's number and the objective's."""
+
+
 @dataclass(frozen=True)
 class Claim:
     """`selected` has this `gap`, and no allowed set has a gap below `lower_bound`."""
@@ -108,6 +123,11 @@ class Claim:
     linearize: int | None = None
     proof: Grade | None = None
     """None in format 1, whose plans and multipliers hold only to a tolerance."""
+    measure: str = "relative"
+    cover: tuple[str, ...] = ()
+    per_group: int | None = None
+    reading: dict[str, Any] | None = field(default=None, hash=False)
+    """How the inputs were read. It proves nothing: the fingerprint decides."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,6 +139,7 @@ class Certificate:
     """For each batch, the multipliers that prove the selected set's gap."""
     corrections: Mapping[str, Corrections] = field(default_factory=dict)
     """Those of the plans, each under its `plan_key`, so that plans can be dropped or reordered."""
+    floors: Floors = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Certificate({sum(map(len, self.plans))} plans for {self.claim.selected})"

@@ -3,9 +3,11 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, replace
+from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +50,7 @@ class Input:
     limits: Sequence[Limit] = ()
     outcome: Any = None
     variable_names: Sequence[str] | None = None
+    replanning_unit: ClassVar[str] = "share"
 
     def __post_init__(self) -> None:
         for name in ("objectives", "constraints", "limits"):
@@ -215,6 +218,29 @@ class Input:
             sizes = np.array([max(abs(limit.at_most), min(1.0, terms))])
             if worst(amounts, sizes, partial(function.change, plan)) is not None:
                 yield Breach(f"'{function.name}'", limit.at_most, amounts[0])
+
+    @property
+    def unshifted(self) -> "Input":
+        """The input that this one was made from by `with_offsets`, or else itself."""
+        return vars(self).get("_unshifted", self)
+
+    def with_offsets(self, offsets: Mapping[int, float]) -> Self:
+        """With other offsets for these objectives. What is known of the feasible set is shared."""
+        objectives, outcome = list(self.objectives), copy(self.outcome)
+        for k, offset in offsets.items():
+            if outcome is not None:
+                outcome[k] = (
+                    Fraction(outcome[k]) - Fraction(objectives[k].offset) + Fraction(offset)
+                )
+            objectives[k] = objectives[k].with_offset(offset)
+        shifted = replace(self, objectives=objectives, outcome=outcome)
+        vars(shifted).update(box=self.box, _unshifted=self.unshifted)
+        return shifted
+
+    def departures(self, plan: Array, counted: Sequence[int]) -> dict[str, float]:
+        """How far a plan is from the observed one: each of these objectives' |ratio − 1|."""
+        values, observed = self.values(plan), self.observed_values
+        return {self.objectives[k].name: abs(float(values[k] / observed[k]) - 1) for k in counted}
 
     def check_observed(self) -> None:
         """Refuse an observed plan that is not feasible."""

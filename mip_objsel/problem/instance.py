@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Instance:
     """One input or several. All name the same objectives; the first one's order is the pool's."""
 
     inputs: Sequence[Input]
+    reading: dict[str, Any] | None = field(default=None, kw_only=True, repr=False)
+    """The protocol and the options that `load` read it with, for results to keep."""
 
     def __post_init__(self) -> None:
         inputs = (self.inputs,) if isinstance(self.inputs, Input) else tuple(self.inputs)
@@ -31,13 +33,13 @@ class Instance:
 
     def relaxed(self) -> "Instance":
         """With each limit that an observed plan breaks moved out to that plan."""
-        return Instance([each.relaxed() for each in self.inputs])
+        return replace(self, inputs=[each.relaxed() for each in self.inputs])
 
     def linearized(self, pieces: int) -> "Instance":
         """With every square replaced by `pieces` chords on each side."""
         if not 1 <= pieces <= 1000:
             raise InputError(f"--linearize is {pieces}. Give a number of pieces from 1 to 1000.")
-        return Instance([each.linearized(pieces) for each in self.inputs])
+        return replace(self, inputs=[each.linearized(pieces) for each in self.inputs])
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,5 +1,6 @@
 """A candidate objective, and a convex limit made from one."""
 
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -107,6 +108,11 @@ class Objective:
                 products[id(term.matrix)] = term.matrix @ plan
             total += term.value(products[id(term.matrix)])
         return total
+
+    def with_offset(self, offset: float) -> "Objective":
+        shifted = copy(self)
+        object.__setattr__(shifted, "offset", float(offset))
+        return shifted
 
     def refined(self, plan: Array, rough: float) -> float:
         """The value at a plan, done again in rationals if cancellation has spoilt the rough one."""

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from mip_objsel.problem.advice import advice_on
 from mip_objsel.problem.certificate import Certificate, Grade
 from mip_objsel.problem.display import Displayed
 
@@ -25,6 +26,24 @@ def closes(value: float, lower_bound: float | None, tolerance: float) -> bool:
     return lower_bound is not None and value <= lower_bound * (1 + tolerance)
 
 
+def excess_over(gap: float, reference: float) -> float:
+    return 0.0 if gap <= reference else gap / reference - 1 if reference > 0 else math.inf
+
+
+@dataclass(frozen=True)
+class Replanning:
+    """How far the plan for the weights is from the observed one: the mean of the `parts`.
+
+    For a patient they are by structure, in Gy. Otherwise each is a candidate's |ratio − 1|.
+    """
+
+    error: float
+    parts: dict[str, float]
+
+    def __getitem__(self, field: str) -> Any:
+        return vars(self)[field]  # so that it reads the same in Python and in JSON
+
+
 @dataclass(frozen=True)
 class InputFit:
     """One input's gap, with `weights` in the objectives' own units and `shares` of weights·f(x̂)."""
@@ -33,6 +52,7 @@ class InputFit:
     gap: float
     weights: dict[str, float]
     shares: dict[str, float]
+    replanning: Replanning | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +62,8 @@ class HeldOut:
     name: str
     gap: float
     gap_with_same_weights: float | None = None
+    replanning: Replanning | None = None
+    """With our weights if they are one vector, and else with its own."""
 
 
 @dataclass(frozen=True)
@@ -108,13 +130,31 @@ class Result(Displayed):
     held_out: tuple[HeldOut, ...] = ()
 
     excess: tuple[float, float] | None = None
-    """In a comparison: an interval that holds this gap's relative excess over the optimum."""
+    """In a comparison, and for `replan`: an interval on the gap's excess over the optimum."""
     overlap: int | None = None
     error: str | None = None
     certificate: Certificate | None = field(default=None, repr=False, compare=False)
     proof: Grade | None = None
     """What the bound rests on: docs/proof.md explains the grades."""
     bound_from: str | None = None
+    measure: str = "relative"
+    cover: tuple[str, ...] = ()
+    per_group: int | None = None
+    replanning_unit: str = "share"
+    """Gy for patients."""
+    reading: dict[str, Any] | None = field(default=None, repr=False)
+    """The protocol and the options with which the inputs were read."""
+
+    @property
+    def replanning_error(self) -> float | None:
+        """The mean over the inputs."""
+        errors = [each.replanning.error for each in self.inputs if each.replanning]
+        return sum(errors) / len(errors) if errors else None
+
+    @property
+    def advice(self) -> str:
+        """What planning with these weights does, and what to try if that is far off."""
+        return advice_on(self)
 
     @property
     def value(self) -> float:
@@ -125,6 +165,7 @@ class Result(Displayed):
     def verdict(self) -> str:
         """One sentence on what the answer is worth."""
         measure = "gap" if self.distance is None else f"{self.distance_name} distance"
+        measure = f"range {measure}" if self.measure == "range" else measure
         stopped = {
             "finished": "",
             "time_limit": " at the time limit",
@@ -132,7 +173,7 @@ class Result(Displayed):
         }
         how_many = "exactly" if self.distance_name.startswith("ideal") else "at most"
         sets = f"set of {how_many} {self.size}"
-        if self.required or self.excluded:
+        if self.required or self.excluded or self.cover or self.per_group:
             sets = f"allowed {sets}"
         if self.error:
             return f"The method failed: {self.error}"
@@ -148,6 +189,12 @@ class Result(Displayed):
                 f"Not proven{stopped[self.stop]}: the best {sets} has a {measure} between "
                 f"{format_gap(self.lower_bound)} and {format_gap(self.value)}."
                 + grade.replace("proof", "bound")
+            )
+        if self.method == "replan" and self.excess:
+            low, high = (f"{100 * each:.2f}%" for each in self.excess)
+            return (
+                f"Not proven{stopped[self.stop]}: the set is chosen for its plan. Its {measure} is "
+                f"{low if low == high else f'{low} to {high}'} above that of the best {sets}."
             )
         if self.method == "fit" and self.stop != "finished":
             return f"Stopped{stopped[self.stop]}: these weights may not be the set's best."
@@ -171,18 +218,23 @@ class Result(Displayed):
             return (
                 f"A gap of {self.gap:.4f}, below 1, means that the observed dose is out of reach: "
                 "no plan within the limits does as well on all these objectives."
+                + " --nearest-plan replaces it by a dose within reach."
+                * (self.replanning_unit == "Gy")
             )
         if self.gap <= 1 + self.tolerance:
             return f"A gap of 1 means that {plan} is optimal under {weights}."
         scores = "the observed plans score, on average," if several else "the observed plan scores"
         return (
             f"A gap of {self.gap:.4f} means that {scores} {100 * (self.gap - 1):.3g}% "
-            f"worse than the best possible plan under {weights}."
+            f"worse than the best possible plan under {weights}"
+            + (", counting from each objective's floor." if self.measure == "range" else ".")
         )
 
     def __str__(self) -> str:
         chosen = f"{self.method}: {', '.join(self.selected)}; gap {format_gap(self.gap)}"
-        return "\n".join([chosen, self.verdict, self.meaning, *self.notes])
+        return "\n".join(
+            filter(None, [chosen, self.verdict, self.advice, self.meaning, *self.notes])
+        )
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,18 @@
 """The question put to a method: which sets are allowed, and how exact the answer must be."""
 
-import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
 
 from mip_objsel.problem.batch import Batch, batches_of
+from mip_objsel.problem.certificate import Floors
 from mip_objsel.problem.errors import InputError, InputWarning, suggest
+from mip_objsel.problem.groups import GroupRules
 from mip_objsel.problem.instance import Instance
 
 Subset: TypeAlias = tuple[int, ...]
@@ -20,6 +20,7 @@ Subset: TypeAlias = tuple[int, ...]
 Names: TypeAlias = str | Iterable[str]
 
 DEFAULT_TOLERANCE = 1e-4
+MEASURES = ("relative", "range")
 _NEAR_THE_FLOOR = 1.1
 
 
@@ -29,7 +30,11 @@ def subset(objectives: Iterable[int]) -> Subset:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """An allowed set has at most `size` of the `candidates`, among them all the `required`."""
+    """An allowed set has at most `size` of the `candidates`, among them all the `required`.
+
+    It also keeps the rules on `groups`. Under the range measure, `instance` is the one `given` with
+    each candidate shifted by its floor, and nothing else needs to know the measure.
+    """
 
     instance: Instance
     weights: str
@@ -38,38 +43,80 @@ class Task:
     candidates: Subset
     required: Subset
     tolerance: float
+    groups: GroupRules
+    measure: str
+    given: Instance
+    floors: Floors = field(default_factory=dict)
 
     @property
     def optional(self) -> Subset:
         return tuple(k for k in self.candidates if k not in self.required)
 
     @property
+    def least_size(self) -> int:
+        return max(1, len(self.required) + len(self.groups.uncovered(self.required)))
+
+    @property
     def set_count(self) -> int:
         """How many allowed sets have the full size. No smaller set beats all of them."""
-        return math.comb(len(self.optional), self.size - len(self.required))
+        return self.groups.count(self.required, self.optional, self.size - len(self.required))
 
     def full_sets(self) -> Iterator[Subset]:
-        extras = combinations(self.optional, self.size - len(self.required))
-        return (subset(self.required + extra) for extra in extras)
+        def completions(chosen: Subset, others: Sequence[int]) -> Iterator[Subset]:
+            if len(chosen) == self.size:
+                yield subset(chosen)
+            elif self.groups.count(chosen, others, self.size - len(chosen)):
+                for k in self.additions(chosen, others):
+                    yield from completions((*chosen, k), others[others.index(k) + 1 :])
+
+        return completions(self.required, self.optional)
 
     @property
     def excluded(self) -> Subset:
         return subset(set(range(len(self.instance.objective_names))) - set(self.candidates))
 
     def allows(self, chosen: Subset) -> bool:
+        if self.groups and (self.groups.uncovered(chosen) or self.groups.crowded(chosen)):
+            return False
         return len(chosen) <= self.size and {*self.required} <= {*chosen} <= {*self.candidates}
+
+    def additions(self, chosen: Subset, others: Iterable[int]) -> list[int]:
+        """Those of the others with which a part of an allowed set is still such a part."""
+        outside = (k for k in map(int, others) if k in self.candidates and k not in chosen)
+        return self.groups.additions(chosen, outside, self.size - len(chosen))
 
     def names(self, chosen: Iterable[int]) -> tuple[str, ...]:
         pool = self.instance.objective_names
         return tuple(pool[k] for k in chosen)
 
     def filled(self, ranking: Iterable[int]) -> Subset:
-        """The required objectives, and then candidates in the given order up to the full size."""
-        wanted = [k for k in map(int, ranking) if k in self.candidates]
-        return subset(list(dict.fromkeys([*self.required, *wanted]))[: self.size])
+        """The required objectives, those of the ranking that fit, and any to cover a group."""
+        chosen = self.required
+        for k in ranking:
+            chosen = (*chosen, *self.additions(chosen, [k]))
+        for group in self.groups.uncovered(chosen):
+            chosen = (*chosen, next(k for k in self.candidates if self.groups.of[k] == group))
+        return subset(chosen)
 
     def with_size(self, size: int) -> "Task":
-        return replace(self, size=min(size, len(self.candidates)))
+        return replace(self, size=min(size, self.groups.room(self.candidates)))
+
+    def without(self, dropped: Collection[int]) -> "Task":
+        """With fewer candidates, if the rules on groups can still be met."""
+        task = replace(self, candidates=subset(k for k in self.candidates if k not in dropped))
+        _check_groups(task)
+        return task.with_size(self.size)
+
+    def counted_from(self, floors: Floors) -> "Task":
+        shifted = Instance(
+            [
+                given.with_offsets({k: floors[p, k].offset for k in self.candidates})
+                for p, given in enumerate(self.given.inputs)
+            ]
+        )
+        return replace(
+            self, instance=shifted, batches=batches_of(shifted, self.weights), floors=floors
+        )
 
 
 def pose(
@@ -81,9 +128,16 @@ def pose(
     exclude: Names = (),
     drop_met: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
+    measure: str = "relative",
+    cover: Names = (),
+    per_group: int | None = None,
     warn: bool = True,
 ) -> Task:
-    """Check a user's question against the instance."""
+    """Check a user's question against the instance. The range measure then needs its floors."""
+    if measure not in MEASURES:
+        raise InputError(f"--measure is '{measure}'. {suggest(str(measure), MEASURES)}")
+    if per_group is not None and (not isinstance(per_group, Integral) or per_group < 1):
+        raise InputError(f"--per-group is {per_group}. Give a whole number, at least 1.")
     if not isinstance(size, Integral) or size < 1:
         raise InputError(f"--size is {size}. Give a whole number of objectives, at least 1.")
     if not 0 < tolerance < 1:
@@ -109,19 +163,44 @@ def pose(
             _warn(f"Left out, as the observed plan has them at or near their floor: {names}.")
     if not candidates:
         raise InputError("Every objective is left out. Exclude fewer, or add other candidates.")
-    _check_positive(instance, candidates)
-    if warn and not drop_met and met:
+    if measure == "relative":
+        _check_positive(instance, candidates)
+    if warn and not drop_met and met and measure == "relative":
         _warn(
             f"The observed plan has {', '.join(met.values())} at or near the least possible value. "
             "Such an objective gives a gap near 1 by itself and explains nothing; "
             "--drop-met leaves them out."
         )
-    size = min(int(size), len(candidates))
-    return Task(instance, weights, batches, size, subset(candidates), required, float(tolerance))
+    of = tuple(objective.group for objective in instance.inputs[0].objectives)
+    known = list(dict.fromkeys(of))
+    covered = tuple(known[g] for g in matching(cover, known, "--cover", "group"))
+    groups = GroupRules(of, covered, None if per_group is None else int(per_group))
+    question = int(size), subset(candidates), required, float(tolerance), groups, measure
+    return Task(instance, weights, batches, *question, given=instance).without(())
 
 
-def matching(patterns: Names, pool: Sequence[str], option: str) -> Subset:
-    """The objectives that the patterns name. Only `*` is special, and an exact name comes first."""
+def _check_groups(task: Task) -> None:
+    groups = task.groups
+    if empty := sorted(groups.uncovered(task.candidates)):
+        raise InputError(
+            f"--cover: every objective of '{empty[0]}' is left out. Cover other groups, or let "
+            "one of its objectives in."
+        )
+    if crowded := groups.crowded(task.required):
+        raise InputError(
+            f"More objectives of '{crowded[0]}' are required than --per-group {groups.most} "
+            "allows. Raise it, or require fewer."
+        )
+    if task.least_size > task.size:
+        raise InputError(
+            f"Covering {', '.join(groups.cover)} takes {task.least_size} objectives"
+            f"{' with those required' * bool(task.required)}, but --size is {task.size}. "
+            "Raise the size, or cover fewer groups."
+        )
+
+
+def matching(patterns: Names, pool: Sequence[str], option: str, noun: str = "objective") -> Subset:
+    """The places that the patterns name. Only `*` is special, and an exact name comes first."""
     found = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         if pattern in pool:
@@ -131,9 +210,7 @@ def matching(patterns: Names, pool: Sequence[str], option: str) -> Subset:
             ".*".join(map(re.escape, re.split(r"\*+", str(pattern)))), re.DOTALL
         )
         if not (matches := [k for k, name in enumerate(pool) if expression.fullmatch(name)]):
-            raise InputError(
-                f"{option}: no objective is named '{pattern}'. {suggest(pattern, pool)}"
-            )
+            raise InputError(f"{option}: no {noun} is named '{pattern}'. {suggest(pattern, pool)}")
         found += matches
     return subset(found)
 
@@ -157,7 +234,8 @@ def _check_positive(instance: Instance, candidates: list[int]) -> None:
             listed = ", ".join(f"'{each.objectives[k].name}' is {values[k]:.6g}" for k in bad)
             raise InputError(
                 f"input '{each.name}': at the observed plan {listed}. The gap is a ratio, so "
-                "objectives must be positive there. Add an offset, or use --exclude."
+                "objectives must be positive there. Use --measure range, which needs no offset; "
+                "or add an offset, or use --exclude."
             )
 
 

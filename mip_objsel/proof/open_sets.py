@@ -90,9 +90,16 @@ class OpenSets:
     """A search that can be resumed, as long as bounds only rise and the cutoff only falls."""
 
     def __init__(self, task: Task) -> None:
-        self.size = task.size
+        self.size, self.groups = task.size, task.groups
         self._stack = [(task.required, sum(1 << k for k in task.optional))]
         self._rule: tuple[GapTable, float, _Rule] | None = None
+
+    def _still_free(self, chosen: Subset, free: int, slots: int) -> int:
+        """Without what the rules on groups rule out. So a set of the full size keeps them."""
+        if not self.groups:
+            return free
+        able = self.groups.additions(chosen, _bits(free), slots)
+        return 0 if self.groups.uncovered([*chosen, *able]) else sum(1 << k for k in able)
 
     def first(
         self,
@@ -113,7 +120,7 @@ class OpenSets:
                 if table.bound(chosen) < cutoff and not skip(subset(chosen)):
                     stack.append((chosen, free))
                     return subset(chosen)
-            elif free.bit_count() >= slots:
+            elif (free := self._still_free(chosen, free, slots)).bit_count() >= slots:
                 children = []
                 for k in rule.branches(chosen, free, slots):
                     free &= ~(1 << k)

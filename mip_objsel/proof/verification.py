@@ -1,22 +1,19 @@
 """Check a certificate. Every method that says "proven" from plans has been through here first."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import product
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
 from mip_objsel.problem.certificate import (
     Certificate,
     Claim,
-    Corrections,
     Dual,
     Grade,
     Vector,
-    plan_key,
 )
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
@@ -24,19 +21,15 @@ from mip_objsel.problem.result import closes, format_gap
 from mip_objsel.problem.task import Subset, Task, pose, subset
 from mip_objsel.proof.arithmetic import ULP, Enclosure
 from mip_objsel.proof.duality import Bound, forward_bound
+from mip_objsel.proof.floors import true_floors
 from mip_objsel.proof.functions import observed_values
 from mip_objsel.proof.gap_table import GapTable
 from mip_objsel.proof.open_sets import OpenSets
 from mip_objsel.proof.plans import CheckedPlan, Infeasible, check_plan
+from mip_objsel.proof.stored import Rejected, check_multipliers, plans_by_batch
 
-_LARGEST_MULTIPLIER = 1e300
-_SHARES_SUM_WITHIN = 1e6
 _STATED_GAP = 2e-5
 """The claimed gap is a ceiling, and may overstate the set's gap by this much. See `_check_gap`."""
-
-
-class Rejected(Exception):
-    """Something that was stored as proof does not hold."""
 
 
 @dataclass(frozen=True)
@@ -76,17 +69,25 @@ def check(task: Task, certificate: Certificate) -> list[str]:
         raise Rejected(f"the multipliers are not for {claim.weights} weights")
     pairs = list(zip(task.batches, certificate.duals, strict=True))
     bounds = [proven_epsilon(batch, chosen, dual) for batch, dual in pairs]
-    if to_rounding and not gap_at_most(bounds) <= claim.gap:
+    if to_rounding and not gap_at_most(task, chosen, [each.value for each in bounds]) <= claim.gap:
         loose = [proven_epsilon(batch, chosen, dual, to_rounding) for batch, dual in pairs]
         bounds = [
             max(pair, key=lambda bound: bound.value) for pair in zip(bounds, loose, strict=True)
         ]
-    _check_gap(task, table.bound(chosen), gap_at_most(bounds), claim)
+    _check_gap(
+        task, table.bound(chosen), gap_at_most(task, chosen, [each.value for each in bounds]), claim
+    )
     doubts = [plan.doubt for own in plans for plan in own] + [bound.doubt for bound in bounds]
-    return list(dict.fromkeys(filter(None, doubts)))
+    if task.measure == "range":
+        doubts += [doubt for floors in true_floors(task) for doubt in floors.doubts]
+    doubts = list(dict.fromkeys(filter(None, doubts)))
+    if doubts and not to_rounding:
+        raise Rejected(f"the claim says 'exact', but {doubts[0]}")
+    return doubts
 
 
-def claimed_task(instance: Instance, claim: Claim) -> Task:
+def claimed_task(instance: Instance, certificate: Certificate) -> Task:
+    claim = certificate.claim
     if claim.fingerprint != instance.fingerprint:
         raise Rejected(
             "the certificate is for other inputs. Give the same files, in the same order, with "
@@ -96,17 +97,27 @@ def claimed_task(instance: Instance, claim: Claim) -> Task:
     if unknown := {*claim.selected, *claim.required, *claim.excluded} - {*pool}:
         raise Rejected(f"the claim names '{min(unknown)}', which is not in the pool")
     try:
-        return pose(
+        task = pose(
             instance if claim.linearize is None else instance.linearized(claim.linearize),
             claim.size,
             weights=claim.weights,
             require=claim.required,
             exclude=claim.excluded,
             tolerance=claim.tolerance,
+            measure=claim.measure,
+            cover=claim.cover,
+            per_group=claim.per_group,
             warn=False,
         )
     except InputError as error:
         raise Rejected(f"the claim makes no sense: {str(error).rstrip('.')}") from None
+    if task.measure != "range":
+        return task
+    for p, k in product(range(len(instance.inputs)), task.candidates):
+        floor = certificate.floors.get((p, k))
+        if floor is None or not abs(floor.offset) + abs(floor.probe) < 1e300:
+            raise Rejected(f"there is no floor for '{pool[k]}'")
+    return task.counted_from(certificate.floors)
 
 
 def _check_claim(task: Task, claim: Claim) -> Subset:
@@ -125,36 +136,6 @@ def _check_claim(task: Task, claim: Claim) -> Subset:
     return chosen
 
 
-def plans_by_batch(
-    task: Task, tables: Sequence[Array], corrections: Mapping[str, Corrections]
-) -> list[list[tuple[Vector, ...]]]:
-    """Each batch's plans, once they are seen to be vectors of the right length."""
-    inputs = task.instance.inputs
-    if len(tables) != len(inputs):
-        raise Rejected(f"there are plans for {len(tables)} inputs, not {len(inputs)}")
-    by_input = []
-    for p, (given, table) in enumerate(zip(inputs, tables, strict=True)):
-        if table.ndim != 2 or table.shape[1] != given.dimension:
-            raise Rejected(f"the plans of '{given.name}' are not rows of {given.dimension} numbers")
-        by_input.append(
-            [Vector(x, corrections.get(plan_key(p, x), {})) for x in table.astype(float)]
-        )
-        if not all(map(_is_vector, by_input[-1])):
-            raise Rejected(f"a plan of '{given.name}' is not all finite numbers")
-    remaining = iter(by_input)
-    by_batch = [list(islice(remaining, len(batch.inputs))) for batch in task.batches]
-    if any(len(own) != len(group[0]) for group in by_batch for own in group):
-        raise Rejected("with common weights, every input needs the same number of plans")
-    return [list(zip(*group, strict=True)) for group in by_batch]
-
-
-def _is_vector(vector: Vector, largest: float = math.inf) -> bool:
-    return bool((np.abs(vector.doubles) < largest).all()) and all(
-        0 <= i < len(vector.doubles) and abs(correction) <= math.ulp(vector.doubles[i])
-        for i, correction in vector.corrections.items()
-    )
-
-
 def _checked(batch: Batch, plan: Sequence[Vector], row: int, to_rounding: bool) -> CheckedPlan:
     try:
         return check_plan(batch, plan, to_rounding)
@@ -164,7 +145,15 @@ def _checked(batch: Batch, plan: Sequence[Vector], row: int, to_rounding: bool) 
 
 def table_of(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> GapTable:
     width = len(task.instance.objective_names)
-    return GapTable([np.reshape([plan.ratios for plan in own], (-1, width)) for own in plans])
+    ratios = [np.reshape([plan.ratios for plan in own], (-1, width)) for own in plans]
+    if task.measure == "range":
+        alone = np.where(np.eye(width), 0.0, np.inf)  # by itself an objective reaches its floor
+        pairs = zip(true_floors(task), ratios, strict=True)
+        ratios = [
+            np.vstack([floors.ratios(own), alone[: width * (task.size == 1)]])
+            for floors, own in pairs
+        ]
+    return GapTable(ratios)
 
 
 def mean_error(batches: int) -> float:
@@ -183,27 +172,21 @@ def _check_other_sets(task: Task, table: GapTable, claim: Claim) -> None:
 
 def proven_epsilon(batch: Batch, chosen: Subset, dual: Dual, to_rounding: bool = False) -> Bound:
     """The lower bound on the set's ε that stored multipliers prove."""
-    fitting = len(dual.inputs) == len(batch.inputs) and all(
-        multipliers.fits(given)
-        for multipliers, given in zip(dual.inputs, batch.inputs, strict=True)
-    )
-    if not fitting or dual.shares.shape != batch.scales.shape:
-        raise Rejected("the multipliers do not fit the inputs")
-    if not _is_vector(dual.flat(), _LARGEST_MULTIPLIER):
-        raise Rejected(f"a multiplier is not a number below {_LARGEST_MULTIPLIER:g}")
-    shares, _ = dual.split(Enclosure.of(*dual.flat()))
-    if (shares.lower < 0).any() or np.delete(shares.upper, chosen).any():
-        raise Rejected("the shares are not weights on the selected objectives alone")
-    if not shares.upper.any():
+    total = check_multipliers(batch, chosen, dual)
+    if not dual.shares.any():
         return Bound(-math.inf)
-    if not 1 / _SHARES_SUM_WITHIN < (total := shares.sum()).upper[0] < _SHARES_SUM_WITHIN:
-        raise Rejected(f"the shares sum to {dual.shares.sum():.3g}, which is too far from 1")
     least = forward_bound(batch, dual, to_rounding)
-    return least._replace(value=float((Enclosure.of(max(least.value, 0.0)) / total).lower[0]))
+    if not least.value > 0:
+        return least._replace(value=-math.inf)
+    return least._replace(value=float((Enclosure.of(least.value) / total).lower[0]))
 
 
-def gap_at_most(bounds: Sequence[Bound]) -> float:
-    return mean_gap([bound.value for bound in bounds]) * (1 + mean_error(len(bounds)))
+def gap_at_most(task: Task, chosen: Subset, epsilons: Sequence[float]) -> float:
+    """From a lower bound on the set's ε in each batch."""
+    if task.measure == "range":
+        pairs = zip(true_floors(task), epsilons, strict=True)
+        epsilons = [floors.epsilon(epsilon, chosen) for floors, epsilon in pairs]
+    return mean_gap(epsilons) * (1 + mean_error(len(epsilons)))
 
 
 def _check_gap(task: Task, at_least: float, at_most: float, claim: Claim) -> None:
@@ -220,6 +203,8 @@ def _check_gap(task: Task, at_least: float, at_most: float, claim: Claim) -> Non
         )
     # As for any bracket, the width is one of ε: relative, or absolute near zero.
     width = 1 / max(at_least, 1e-300) - 1 / claim.gap
+    if task.measure == "range":
+        width -= 2 * max(floors.rooms.width.max() for floors in true_floors(task))
     if width > _STATED_GAP * max(1 / claim.gap, 1e-2 * len(task.batches)):
         raise Rejected(
             f"the selected set has a gap from {format_gap(at_least)} to {format_gap(at_most)}, "
@@ -248,6 +233,9 @@ def accepted(task: Task, certificate: Certificate, doubts: Sequence[str]) -> Ver
         (len(task.instance.inputs) > 1, f"The inputs have {claim.weights} weights."),
         (claim.required, f"Only sets with {', '.join(claim.required)} are covered."),
         (claim.excluded, f"Only sets without {', '.join(claim.excluded)} are covered."),
+        (claim.measure == "range", "Gaps are by the range measure, whose floors are proven too."),
+        (claim.cover, f"Only sets with one of each of {', '.join(claim.cover)} are covered."),
+        (claim.per_group, f"Only sets with at most {claim.per_group} of a group are covered."),
         (claim.linearize, f"The claim is for the instance linearized in {claim.linearize} pieces."),
         (claim.tolerance > 1e-4, f"The claim's tolerance is {claim.tolerance:g}."),
     ):

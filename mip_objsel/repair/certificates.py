@@ -14,10 +14,9 @@ from mip_objsel.problem.task import Subset, Task, subset
 from mip_objsel.proof.duality import Bound
 from mip_objsel.proof.open_sets import OpenSets
 from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.proof.stored import Rejected, plans_by_batch
 from mip_objsel.proof.verification import (
-    Rejected,
     gap_at_most,
-    plans_by_batch,
     proven_epsilon,
     table_of,
 )
@@ -38,7 +37,7 @@ def assembled(
         for x in own
         if x.corrections
     }
-    return Certificate(claim, plan_tables(task, plans), duals, corrections)
+    return Certificate(claim, plan_tables(task, plans), duals, corrections, task.floors)
 
 
 def plan_tables(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[Array]:
@@ -103,7 +102,11 @@ def upgraded(task: Task, certificate: Certificate) -> Certificate:
         strict=True,
     )
     gap, lower_bound, table = claim.gap, claim.lower_bound, table_of(task, plans)
-    if gap < (shown := gap_at_most(bounds) * (1 + MARGIN)) <= gap * (1 + _RESTATED):
+    if (
+        gap
+        < (shown := gap_at_most(task, chosen, [each.value for each in bounds]) * (1 + MARGIN))
+        <= gap * (1 + _RESTATED)
+    ):
         gap = shown
     walk = OpenSets(task)
     while (rival := walk.first(table, lower_bound * (1 + MARGIN / 2))) is not None:

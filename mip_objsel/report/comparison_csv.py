@@ -10,6 +10,7 @@ from mip_objsel.report.tables import printable
 COLUMNS = (
     *("method", "paper_name", "selected", "gap", "lower_bound", "proven", "excess_low"),
     *("excess_high", "overlap", "convex_solves", "seconds", "stop", "error"),
+    "replanning_error",
 )
 
 
@@ -40,5 +41,6 @@ def write_csv(comparison: Comparison, path: FilePath) -> None:
                     round(row.seconds, 3),
                     row.stop,
                     text_cell(row.error or ""),
+                    row.replanning_error,
                 ]
             )

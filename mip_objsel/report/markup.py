@@ -6,7 +6,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mip_objsel.problem.result import Comparison, Result, format_gap
-from mip_objsel.report.tables import comparison_notes, comparison_tables, printable, result_tables
+from mip_objsel.report.tables import (
+    comparison_notes,
+    comparison_tables,
+    printable,
+    replanning_text,
+    result_tables,
+)
 
 
 def render(template: str, **values: Any) -> str:
@@ -35,6 +41,8 @@ def figures_of(result: Result) -> dict[str, str]:
         figures["lower bound"] = format_gap(result.lower_bound)
     if result.proof is not None:
         figures["proof"] = result.proof
+    if result.replanning_error is not None:
+        figures["replanning error"] = replanning_text(result.replanning_error, result)
     return figures | {
         "method": result.method,
         "convex solves": f"{result.convex_solves:,}",
@@ -44,7 +52,10 @@ def figures_of(result: Result) -> dict[str, str]:
 
 def notebook_html(answer: Result | Comparison) -> str:
     result = answer.truth if isinstance(answer, Comparison) else answer
-    tables, notes = result_tables(result) if result.inputs else [], [result.meaning, *result.notes]
+    tables, notes = (
+        result_tables(result) if result.inputs else [],
+        [*filter(None, [result.advice]), result.meaning, *result.notes],
+    )
     if isinstance(answer, Comparison):
         tables, notes = [*comparison_tables(answer), *tables], notes + comparison_notes(answer)
     figures = ", ".join(f"{label} {value}" for label, value in figures_of(result).items())

@@ -7,6 +7,7 @@ from importlib import metadata
 from mip_objsel._version import __version__
 from mip_objsel.formats.files import FilePath, atomic_write, check_writable
 from mip_objsel.imrt.patient_input import PatientInput
+from mip_objsel.problem.advice import moved_far
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, Instance, as_instance
 from mip_objsel.problem.result import Comparison, Result
@@ -33,6 +34,7 @@ def write_report(
         "page.html",
         subject=inputs[0].name if len(inputs) == 1 else f"{len(inputs)} inputs",
         result=result,
+        moved_far=moved_far(result),
         figures=figures_of(result),
         sections=list(sections_of(answer, instance)),
         command=command,
@@ -61,6 +63,9 @@ def _options_table(result: Result, instance: Instance) -> Table:
         "size": f"{result.size} of {len(instance.objective_names)} candidates",
         "weights": result.weight_mode if len(instance.inputs) > 1 else "",
         "distance": result.distance_name,
+        "measure": result.measure,
+        "covered groups": ", ".join(result.cover),
+        "most of a group": str(result.per_group or ""),
         "tolerance": f"{result.tolerance:g}",
         "linear pieces": str(result.linearize or ""),
         "required": ", ".join(result.required),

@@ -83,13 +83,13 @@ def _doses(result: Result, instance: Instance) -> Iterator[Section]:
         return
     for number, (given, fit) in enumerate(patients):
         posed = given.linearized(result.linearize) if result.linearize else given
-        yield _dose(posed, fit, [] if number else [_RECOVERED])
+        yield _dose(posed, fit, result.measure, [] if number else [_RECOVERED])
 
 
-def _dose(given: PatientInput, fit: InputFit, preface: list[str]) -> Section:
+def _dose(given: PatientInput, fit: InputFit, measure: str, preface: list[str]) -> Section:
     title = f"Dose: {given.name}"
     try:
-        new = forward_plan(given, fit.weights, is_observed=True)
+        new = forward_plan(given, fit.weights, is_observed=True, measure=measure)
     except SolveError as error:  # the rest of the page still stands
         return Section(title, [*preface, f"No plan was recovered: {error}"])
     caption = "Each curve gives the part of a structure that gets at least this dose."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.paper import paper_name
-from mip_objsel.problem.result import Comparison, Result, format_gap
+from mip_objsel.problem.result import Comparison, HeldOut, InputFit, Result, format_gap
 
 _UNUSED_SHARE = 1e-5
 
@@ -30,13 +30,30 @@ def percent(share: float) -> str:
     return "infinite" if math.isinf(share) else f"{100 * share:.2f}%"
 
 
+def replanning_text(error: float | None, result: Result) -> str:
+    if error is None:
+        return ""
+    return f"{error:.1f} Gy" if result.replanning_unit == "Gy" else f"{error:.1%}"
+
+
+def _with_replanning(table: Table, scored: Sequence[InputFit | HeldOut], result: Result) -> Table:
+    cells = [
+        replanning_text(each.replanning.error if each.replanning else None, result)
+        for each in scored
+    ]
+    if not any(cells):
+        return table
+    rows = [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
+    return table._replace(header=[*table.header, "replanning"], rows=rows)
+
+
 def result_tables(result: Result) -> list[Table]:
     """The objectives, and whichever other tables the result has something for."""
     tables = [objectives_table(result)]
     if len(result.inputs) > 1:
-        tables.append(inputs_table(result))
+        tables.append(_with_replanning(inputs_table(result), result.inputs, result))
     if result.held_out:
-        tables.append(held_out_table(result))
+        tables.append(_with_replanning(held_out_table(result), result.held_out, result))
     if result.ranking:
         tables += ranking_tables(result)
     return tables
@@ -143,15 +160,20 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
         label = method_label(row, inputs)
         cost = [str(row.convex_solves), f"{row.seconds:.1f}"]
         if row.error is not None:
-            figures.append([label, "failed", "", "", *cost])
+            figures.append([label, "failed", "", "", "", *cost])
             sets.append([label, f"failed: {row.error}"])
             continue
         overlap = "" if row.overlap is None else f"{row.overlap}/{len(truth.selected)}"
-        figures.append([label, format_gap(row.gap), _excess(row), overlap, *cost])
+        replanning = replanning_text(row.replanning_error, row)
+        figures.append([label, format_gap(row.gap), _excess(row), overlap, replanning, *cost])
         stopped = "" if row.stop == "finished" else " (stopped early)"
         sets.append([label, ", ".join(row.selected) + stopped])
     tables = [
-        Table("Heuristics", ["method", "gap", "excess", "overlap", "solves", "seconds"], figures),
+        Table(
+            "Heuristics",
+            ["method", "gap", "excess", "overlap", "replanning", "solves", "seconds"],
+            figures,
+        ),
         Table("Their sets", ["method", "set"], sets, (0, 1)),
     ]
     return [*tables, path_table(comparison)] if comparison.path else tables

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from mip_objsel.problem.advice import moved_far
 from mip_objsel.problem.result import Comparison, Result, format_gap
 from mip_objsel.report.tables import (
     Table,
@@ -49,6 +50,8 @@ def show_result(console: Console, result: Result) -> None:
     figures += [result.method, f"{result.convex_solves:,} convex solves", f"{result.seconds:.1f} s"]
     say(console, ", ".join(figures))
     say(console, result.verdict, "bold green" if result.proven else "bold")
+    if result.advice:
+        say(console, result.advice, "bold yellow" if moved_far(result) else "")
     for sentence in (result.meaning, *result.notes):
         say(console, sentence)
 

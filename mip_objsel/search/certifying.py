@@ -13,7 +13,8 @@ from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.result import Stop, closes
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.plans import CheckedPlan
-from mip_objsel.proof.verification import Rejected, check, doubt_note, table_of
+from mip_objsel.proof.stored import Rejected
+from mip_objsel.proof.verification import check, doubt_note, gap_at_most, table_of
 from mip_objsel.repair.certificates import assembled, without_multipliers
 from mip_objsel.search.least_bound import least_bound
 from mip_objsel.search.outcome import Outcome, best_so_far, until_stopped
@@ -49,12 +50,16 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
     """The best set so far, with the best bound that the checker accepts."""
     score, task = best_so_far(run), run.task
     plans = [_undominated(pool, task.candidates) for pool in run.pools]
-    table = table_of(task, plans)
+    try:
+        table = table_of(task, plans)
+    except Rejected as reason:
+        return _rejected(run, score, stop, reason)
 
     bounds = [table.bound(task.candidates)]
     if stop == "finished":
         decided = (s for s in (*run.scores, *run.failures) if task.allows(s))
-        bounds.append(min([unsolved, *map(table.bound, decided)]))
+        if task.measure != "range":  # there the method's bound is not yet one for the true floors
+            bounds.append(min([unsolved, *map(table.bound, decided)]))
         deadline = run.deadline
     else:
         extra = run.seconds / 20 if stop == "time_limit" else 0.0
@@ -73,8 +78,7 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
     try:
         doubts = check(task, certificate)
     except Rejected as reason:
-        run.notes.append(f"There is no bound, as the checker rejected it: {reason}.")
-        return Outcome(score, stop)
+        return _rejected(run, score, stop, reason)
     except KeyboardInterrupt:
         return Outcome(score, "interrupted")
     proof = graded(run, doubts)
@@ -82,6 +86,11 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
     return Outcome(
         score, stop, lower_bound, certificate=certificate, proof=proof, bound_from=FROM_PLANS
     )
+
+
+def _rejected(run: Run, score: Score, stop: Stop, reason: Rejected) -> Outcome:
+    run.notes.append(f"There is no bound, as the checker rejected it: {reason}.")
+    return Outcome(score, stop)
 
 
 def graded(run: Run, doubts: Sequence[str]) -> Grade:
@@ -110,19 +119,25 @@ def _certificate(
     run: Run, score: Score, lower_bound: float, plans: list[list[CheckedPlan]]
 ) -> Certificate:
     task = run.task
+    brackets = [fit.bracket for fit in score.fits]
+    gap = gap_at_most(task, score.chosen, [each.lower for each in brackets]) * (1 + MARGIN / 2)
+    gap = max(gap, score.gap)
     claim = Claim(
-        fingerprint=task.instance.fingerprint,
+        fingerprint=task.given.fingerprint,
         selected=task.names(score.chosen),
-        gap=score.gap,
+        gap=gap,
         lower_bound=lower_bound,
-        proven=closes(score.gap, lower_bound, task.tolerance),
+        proven=closes(gap, lower_bound, task.tolerance),
         size=task.size,
         weights=task.weights,
         tolerance=task.tolerance,
         required=task.names(task.required),
         excluded=task.names(task.excluded),
         proof="numerical",  # until the checker finds that it needed no allowance
+        measure=task.measure,
+        cover=task.groups.cover,
+        per_group=task.groups.most,
+        reading=task.given.reading,
     )
-    brackets = [fit.bracket for fit in score.fits]
     duals = [b.dual if b.lower > ZERO_EPSILON else without_multipliers(b.dual) for b in brackets]
     return assembled(task, claim, plans, duals)

@@ -58,7 +58,9 @@ def search_ideal(run: Run, q: int) -> Outcome:
             else:
                 children = [
                     (bound, slots - 1, subset([*chosen, task.optional[place]]), place + 1)
-                    for place in range(first, len(task.optional) - slots + 1)
+                    for place, k in enumerate(task.optional[first:], first)
+                    if task.additions(chosen, [k])
+                    and task.groups.count((*chosen, k), task.optional[place + 1 :], slots - 1)
                 ]
                 heapq.heapreplace(heap, children[0])
                 for child in children[1:]:

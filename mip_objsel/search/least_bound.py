@@ -23,7 +23,7 @@ def descend(table: GapTable, task: Task, chosen: Subset, avoid: Container[Subset
             for place in np.argsort(bounds, kind="stable"):
                 if not bounds[place] < best:
                     break
-                if (trial := subset([*rest, outside[place]])) not in avoid:
+                if (trial := subset([*rest, outside[place]])) not in avoid and task.allows(trial):
                     best, chosen, improved = bounds[place], trial, True
     return chosen
 

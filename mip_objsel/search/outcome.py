@@ -32,6 +32,7 @@ class Outcome:
     certificate: Certificate | None = None
     proof: Grade | None = None
     bound_from: str | None = None
+    excess: tuple[float, float] | None = None
 
 
 def until_stopped(work: Callable[[], object]) -> Stop:

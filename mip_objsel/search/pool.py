@@ -1,7 +1,5 @@
 """The feasible plans found so far for one batch, and their mixtures."""
 
-from contextlib import suppress
-
 import highspy
 import numpy as np
 from scipy import sparse
@@ -10,10 +8,8 @@ from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.highs_backend import linear_program
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, Plan
-from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.plans import CheckedPlan
-from mip_objsel.repair.plans import feasible_plan
 
 _REWEIGHTINGS = 2
 # A push pays this much in all to bring other objectives down. More, and it would let the set rise.
@@ -25,26 +21,24 @@ _WILD = 1e14
 
 
 class Pool:
-    def __init__(self, batch: Batch, deadline: Deadline = NEVER) -> None:
+    def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.entries: list[CheckedPlan] = []
         self._bases: list[CheckedPlan] = []
         """The entries that are not mixtures of others."""
+        self._held: set[bytes] = set()
         self._ratios = np.zeros((0, len(batch.scales)))
-        if batch.observed is not None:
-            with suppress(OutOfTime):
-                self.add(feasible_plan(batch, batch.observed, deadline))
 
     def add(self, plan: CheckedPlan | None, mixed: bool = False) -> None:
-        if plan is not None:
+        if plan is not None and plan.parts.tobytes() not in self._held:
+            self._held.add(plan.parts.tobytes())
             self.entries.append(plan)
             self._bases += [] if mixed else [plan]
 
     def adopt(self, other: "Pool") -> None:
-        held, bases = {entry.parts.tobytes() for entry in self.entries}, set(map(id, other._bases))
+        bases = set(map(id, other._bases))
         for entry in other.entries:
-            if entry.parts.tobytes() not in held:
-                self.add(entry, mixed=id(entry) not in bases)
+            self.add(entry, mixed=id(entry) not in bases)
 
     @property
     def ratios(self) -> Array:

@@ -56,7 +56,9 @@ class Run:
         self.task, self.deadline = task, deadline
         self.workers = workers or inline(task.batches)
         self.precision = max(min(PRECISION, task.tolerance / 10), 1e-10)
-        self.pools = [Pool(batch, deadline.later(GRACE_SECONDS)) for batch in task.batches]
+        self.pools = [Pool(batch) for batch in task.batches]
+        with suppress(OutOfTime):
+            self._add_first_plans(deadline.later(GRACE_SECONDS))
         self.fits: dict[tuple[int, Subset], Fit] = {}
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
@@ -69,6 +71,17 @@ class Run:
         """Called after each solve."""
         self.started = time.monotonic()
         self._table: tuple[int, GapTable] | None = None
+
+    def _add_first_plans(self, deadline: Deadline) -> None:
+        """The observed plans, and those at the floors."""
+        task, members = self.task, len(self.task.batches[0].inputs)
+        for b, pool in enumerate(self.pools):
+            numbers = range(b * members, (b + 1) * members)
+            at_floors = [
+                [task.floors[p, k].plan for p in numbers] for k in task.candidates if task.floors
+            ]
+            for plan in filter(None, [pool.batch.observed, *at_floors]):
+                pool.add(feasible_plan(pool.batch, plan, deadline))
 
     @property
     def seconds(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mip_objsel.convex.restricted import Fit
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
 from mip_objsel.problem.result import InputFit, Progress, Result, ScoredSet, closes
+from mip_objsel.problem.task import Task
 from mip_objsel.proof.verification import doubt_note
 from mip_objsel.search.outcome import Outcome
 from mip_objsel.search.run import Run
@@ -24,7 +26,8 @@ def build_result(
     task, score = run.task, outcome.score
     shares = outcome.shares or [fit.shares for fit in score.fits]
     parts = zip(task.batches, score.fits, shares, strict=True)
-    value = score.gap if outcome.distance is None else outcome.distance
+    gap = outcome.certificate.claim.gap if outcome.certificate else score.gap
+    value = gap if outcome.distance is None else outcome.distance
     notes, bounded = list(run.notes), outcome.lower_bound is not None
     doubts = [fit.bracket.lower_doubt for fit in score.fits if fit.bracket.lower_doubt]
     if doubts and outcome.certificate is None:
@@ -38,18 +41,15 @@ def build_result(
     return Result(
         method=method,
         selected=task.names(score.chosen),
-        gap=score.gap,
+        gap=gap,
         lower_bound=outcome.lower_bound,
         proven=proven,
         stop=outcome.stop,
         inputs=tuple(each for part in parts for each in _input_fits(*part)),
         convex_solves=run.solves,
         seconds=run.seconds,
-        size=task.size,
-        weight_mode=task.weights,
-        tolerance=task.tolerance,
-        required=task.names(task.required),
-        excluded=task.names(task.excluded),
+        **described(task),
+        excess=outcome.excess,
         notes=tuple(dict.fromkeys(notes)),
         history=tuple(outcome.history or [*history, last]),
         distance_name=distance,
@@ -59,6 +59,22 @@ def build_result(
         proof=outcome.proof if bounded else None,
         bound_from=outcome.bound_from if bounded else None,
     )
+
+
+def described(task: Task) -> dict[str, Any]:
+    """The fields of a result that repeat its question."""
+    return {
+        "size": task.size,
+        "weight_mode": task.weights,
+        "tolerance": task.tolerance,
+        "required": task.names(task.required),
+        "excluded": task.names(task.excluded),
+        "measure": task.measure,
+        "cover": task.groups.cover,
+        "per_group": task.groups.most,
+        "replanning_unit": task.given.inputs[0].replanning_unit,
+        "reading": task.given.reading,
+    }
 
 
 def _input_fits(batch: Batch, fit: Fit, shares: Array) -> Iterator[InputFit]:

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias, Unpack
 
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError
-from mip_objsel.problem.instance import Inputs, Instance, as_instance
-from mip_objsel.problem.result import Comparison, PathPoint, Result
-from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Subset, Task, matching, pose, subset
+from mip_objsel.problem.instance import Inputs, Instance
+from mip_objsel.problem.result import Comparison, PathPoint, Result, excess_over
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, Subset, Task, matching, subset
 from mip_objsel.search.outcome import until_stopped
 from mip_objsel.search.run import Run
 from mip_objsel.search.workers import open_workers
@@ -24,8 +24,9 @@ from mip_objsel.selection.methods import (
     find_method,
     scored,
 )
-from mip_objsel.selection.rescoring import with_true_gap
-from mip_objsel.selection.select import answer, time_limited
+from mip_objsel.selection.question import Question, time_limited
+from mip_objsel.selection.rescoring import with_replanning
+from mip_objsel.selection.select import answer
 from mip_objsel.selection.watch import Listener, Store, checkpointed
 
 Heuristic: TypeAlias = Callable[[Instance, int], Names]
@@ -45,6 +46,9 @@ def compare(
     require: Names = (),
     exclude: Names = (),
     drop_met: bool = False,
+    measure: str = "relative",
+    cover: Names = (),
+    per_group: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     workers: int = 1,
@@ -59,25 +63,33 @@ def compare(
     has `time_limit` to itself. Each heuristic starts from nothing, so its cost is its own; the
     truth then starts from the plans and sets that they found.
     """
-    given = as_instance(instance)
-    posed = given if linearize is None else given.linearized(linearize)
-    time_limited(time_limit)
-    if not (exact := find_method(truth, "gap", posed)).exact:
-        able = ", ".join(name for name, method in METHODS.items() if method.exact)
-        raise InputError(f"--truth is the heuristic '{truth}'. Choose from: {able}.")
     names = [heuristics] if isinstance(heuristics, str) else heuristics
-    rivals = list(dict.fromkeys(find_method(name, "gap", posed) for name in names))
-    check_options(options, [exact, *rivals])
-    task = pose(
-        posed,
+    question = Question.of(
+        instance,
         size,
+        linearize,
+        "gap",
         weights=weights or default_weights(*names),
         require=require,
         exclude=exclude,
         drop_met=drop_met,
         tolerance=tolerance,
+        measure=measure,
+        cover=cover,
+        per_group=per_group,
     )
-    exact.check(task, time_limit is not None, options)
+    posed = question.task.instance
+    if not (exact := find_method(truth, "gap", posed)).exact:
+        able = ", ".join(name for name, method in METHODS.items() if method.exact)
+        raise InputError(f"--truth is the heuristic '{truth}'. Choose from: {able}.")
+    rivals = list(dict.fromkeys(find_method(name, "gap", posed) for name in names))
+    check_options(options, [exact, *rivals])
+    exact.check(question.task, time_limit is not None, options)
+    if (
+        stop := question.solve_floors(time_limited(time_limit), checkpoint, progress)
+    ) != "finished":
+        return Comparison(question.unanswered(exact.name, stop), ())
+    task = question.task
     rivals += [_own_method(task, label, choice) for label, choice in (own or {}).items()]
 
     with open_workers(task.batches, workers, scheduler) as team:
@@ -89,10 +101,12 @@ def compare(
             comparison = Comparison(best, tuple(_judged(row, best, shared) for row in rows))
             if path and not contest.interrupted:
                 comparison = contest.with_path(comparison, exact, rivals)
-    if linearize is not None:
-        marked = with_true_gap(comparison.truth, given, linearize, time_limited(time_limit))
-        comparison = replace(comparison, truth=marked)
-    return comparison
+    if comparison.truth.stop != "interrupted":
+        rows = [
+            with_replanning(row, task, time_limited(time_limit)) for row in comparison.heuristics
+        ]
+        comparison = replace(comparison, heuristics=tuple(rows))
+    return replace(comparison, truth=question.completed(comparison.truth, time_limited(time_limit)))
 
 
 class _Contest:
@@ -154,7 +168,7 @@ class _Contest:
     def with_path(self, comparison: Comparison, exact: Method, rivals: list[Method]) -> Comparison:
         run, task, best = self.shared, self.shared.task, comparison.truth
         points = [_point(best, comparison.heuristics)]
-        for size in range(task.size - 1, max(1, len(task.required)) - 1, -1):
+        for size in range(task.size - 1, task.least_size - 1, -1):
             run.task = task.with_size(size)
             rows = [self._row(run, method) for method in rivals]
             smaller = self._answer(run, exact)
@@ -185,12 +199,11 @@ def _judged(row: Result, truth: Result, run: Run) -> Result:
     chosen = subset(map(run.task.instance.objective_names.index, row.selected))
     # Where a stop left the set unsolved, its gap is known only from above.
     least = run.scores[chosen].gap if chosen in run.scores else run.table.bound(chosen)
-    excess = (_excess(min(least, row.gap), truth.gap), _excess(row.gap, truth.lower_bound or 0.0))
+    excess = (
+        excess_over(min(least, row.gap), truth.gap),
+        excess_over(row.gap, truth.lower_bound or 0.0),
+    )
     return replace(row, excess=excess, overlap=len({*row.selected} & {*truth.selected}))
-
-
-def _excess(gap: float, reference: float) -> float:
-    return 0.0 if gap <= reference else gap / reference - 1 if reference > 0 else math.inf
 
 
 def _own_method(task: Task, label: str, choice: Heuristic | Names) -> Method:
@@ -200,7 +213,7 @@ def _own_method(task: Task, label: str, choice: Heuristic | Names) -> Method:
         function = choice
 
         def choose(run: Run) -> Subset:
-            return _allowed(run.task, function(run.task.instance, run.task.size), label)
+            return _allowed(run.task, function(run.task.given, run.task.size), label)
 
         return Method(label, partial(scored, choose))
     chosen = task.names(_allowed(task, choice, "--objective"))
@@ -216,4 +229,6 @@ def _allowed(task: Task, names: Names, source: str) -> Subset:
             f"{source}: the set must hold what is required and nothing that is excluded. "
             f"Correct it for {', '.join(task.names(wrong))}."
         )
+    if not task.allows(chosen):
+        raise InputError(f"{source}: the set must keep --cover and --per-group. Correct it.")
     return chosen

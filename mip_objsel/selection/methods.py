@@ -11,6 +11,7 @@ from mip_objsel.heuristics.anatomy import anatomy
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.heuristics.greedy_roi import greedy_roi
 from mip_objsel.heuristics.regularized import Penalty, regularized
+from mip_objsel.heuristics.replan import replan
 from mip_objsel.heuristics.swap import swap
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.instance import Instance
@@ -136,9 +137,11 @@ METHODS = {
         Method("anatomy", partial(scored, anatomy), ("prune", "ridge", "dissimilarity")),
         Method("regularized", partial(scored, regularized), ("penalty",)),
         Method("swap", partial(scored, swap), ("prune",)),
+        Method("replan", replan),
     )
 }
-HEURISTICS = tuple(name for name, method in METHODS.items() if not method.exact)
+HEURISTICS = ("greedy", "greedy-roi", "anatomy", "regularized", "swap")
+"""Those that seek the least gap, which `compare` runs unless it is told otherwise."""
 _ALIASES = {alias.casefold(): name for name, aliases in PAPER_NAMES.items() for alias in aliases}
 
 

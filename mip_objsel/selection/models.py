@@ -7,15 +7,14 @@ import pyomo.environ as pyo
 from mip_objsel.formulations.skeleton import is_changed
 from mip_objsel.formulations.solving.driver import build, solve_built
 from mip_objsel.problem.errors import InputError
-from mip_objsel.problem.instance import Inputs, as_instance
+from mip_objsel.problem.instance import Inputs
 from mip_objsel.problem.result import Result
-from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, pose
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names
 from mip_objsel.search.certifying import check_certifiable
 from mip_objsel.search.run import Run
 from mip_objsel.selection.answers import build_result
 from mip_objsel.selection.methods import check_options, find_method
-from mip_objsel.selection.rescoring import with_true_gap
-from mip_objsel.selection.select import time_limited
+from mip_objsel.selection.question import Question, time_limited
 
 _FORMULATIONS = ("dual", "kkt", "extensive")
 
@@ -31,6 +30,9 @@ def build_model(
     require: Names = (),
     exclude: Names = (),
     drop_met: bool = False,
+    measure: str = "relative",
+    cover: Names = (),
+    per_group: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     big_m: float | None = None,
 ) -> pyo.ConcreteModel:
@@ -41,20 +43,26 @@ def build_model(
     """
     if method not in _FORMULATIONS:
         raise InputError(f"'{method}' has no model. Choose from: {', '.join(_FORMULATIONS)}.")
-    given = as_instance(instance)
-    posed = given if linearize is None else given.linearized(linearize)
-    check_options({} if big_m is None else {"big_m": big_m}, [find_method(method, distance, posed)])
-    task = pose(
-        posed,
+    question = Question.of(
+        instance,
         size,
+        linearize,
+        distance,
         weights=weights,
         require=require,
         exclude=exclude,
         drop_met=drop_met,
         tolerance=tolerance,
+        measure=measure,
+        cover=cover,
+        per_group=per_group,
     )
-    model = build(method, task, distance, big_m)
-    model.formulation.linearized = None if linearize is None else (given, linearize)
+    algorithm = find_method(method, distance, question.task.instance)
+    check_options({} if big_m is None else {"big_m": big_m}, [algorithm])
+    if question.solve_floors() == "interrupted":
+        raise KeyboardInterrupt
+    model = build(method, question.task, distance, big_m)
+    model.formulation.linearized = None if linearize is None else (question.given, linearize)
     return model
 
 
@@ -95,7 +103,5 @@ def solve_model(
         certificate=certificate,
     )
     result = build_result(run, outcome, formulation.name, formulation.distance)
-    if formulation.linearized is None:
-        return result
-    given, pieces = formulation.linearized
-    return with_true_gap(result, given, pieces, run.deadline)
+    given, pieces = formulation.linearized or (formulation.task.given, None)
+    return Question(given, formulation.task, pieces).completed(result, run.deadline)

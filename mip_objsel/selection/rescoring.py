@@ -1,4 +1,7 @@
-"""Scoring a chosen set on other inputs. A failure or Ctrl-C here never costs the result."""
+"""Scoring a chosen set again: by its plans, and on other inputs.
+
+A failure or Ctrl-C here never costs the result.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,12 +10,15 @@ import numpy as np
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import solve_restricted
-from mip_objsel.problem.batch import batches_of, mean_gap
+from mip_objsel.problem.batch import mean_gap
 from mip_objsel.problem.clock import Deadline, OutOfTime
-from mip_objsel.problem.errors import SolveError
+from mip_objsel.problem.errors import InputError, SolveError
+from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
-from mip_objsel.problem.result import HeldOut, Result, format_gap
+from mip_objsel.problem.result import HeldOut, InputFit, Result, format_gap
 from mip_objsel.problem.task import Task, pose
+from mip_objsel.search.floors import with_floors
+from mip_objsel.search.replanning import replanned, replanning_of
 from mip_objsel.search.run import GRACE_SECONDS
 
 
@@ -28,7 +34,7 @@ def _if_possible(result: Result, what: str, add: Callable[[], Result]) -> Result
     try:
         if result.stop != "interrupted":
             return add()
-    except SolveError as error:
+    except (SolveError, InputError) as error:
         return _noting(result, f"{what} could not be computed: {error}")
     except OutOfTime:
         return _noting(result, f"{what} was not computed, as the time limit had passed.")
@@ -48,10 +54,11 @@ def with_true_gap(result: Result, given: Instance, pieces: int, deadline: Deadli
     deadline = _with_grace(deadline)
 
     def add() -> Result:
-        chosen = [given.objective_names.index(name) for name in result.selected]
-        batches = batches_of(given, result.weight_mode)
+        task = _of_the_set(given, result, result.weight_mode, deadline)
         gap = float(
-            np.mean([solve_restricted(batch, chosen, deadline=deadline).gap for batch in batches])
+            np.mean(
+                [solve_restricted(b, task.candidates, deadline=deadline).gap for b in task.batches]
+            )
         )
         sentence = f"Under the true objectives this set's gap is {format_gap(gap)}."
         return _noting(replace(marked, true_gap=gap), sentence)
@@ -59,28 +66,58 @@ def with_true_gap(result: Result, given: Instance, pieces: int, deadline: Deadli
     return _if_possible(marked, "The gap under the true objectives", add)
 
 
-def unseen_task(task: Task, unseen: Instance) -> Task:
-    """The inputs to hold out, checked before any work is done."""
-    aligned = Instance([task.instance.inputs[0], *unseen.inputs]).inputs[1:]
-    return pose(Instance(aligned), 1, exclude=task.names(task.excluded), warn=False)
-
-
-def with_held_out(result: Result, unseen: Task, deadline: Deadline) -> Result:
-    deadline = _with_grace(deadline)
-    pool = unseen.instance.objective_names
-    chosen = [pool.index(name) for name in result.selected]
-    one_vector = result.weight_mode == "common" or len(result.inputs) == 1
-    weights = np.array([result.inputs[0].weights.get(name, 0.0) for name in pool])
-    scores = (
-        HeldOut(
-            batch.inputs[0].name,
-            solve_restricted(batch, chosen, deadline=deadline).gap,
-            mean_gap(solve_forward(batch, weights, deadline=deadline).lower)
-            if one_vector
-            else None,
-        )
-        for batch in unseen.batches
+def _of_the_set(instance: Instance, result: Result, weights: str, deadline: Deadline) -> Task:
+    others = [name for name in instance.objective_names if name not in result.selected]
+    task = pose(
+        instance,
+        len(result.selected),
+        weights=weights,
+        exclude=others,
+        measure=result.measure,
+        warn=False,
     )
+    return with_floors(task, deadline, warn=False)
+
+
+def with_replanning(result: Result, task: Task, deadline: Deadline) -> Result:
+    """With each input planned again under its weights. These solves are not the method's cost."""
+    if result.stop != "finished" or result.error:
+        return result
+    deadline, pool = _with_grace(deadline), task.instance.objective_names
+
+    def again(given: Input, fit: InputFit) -> InputFit:
+        plan = replanned(given, np.array([fit.weights.get(name, 0.0) for name in pool]), deadline)
+        return replace(fit, replanning=replanning_of(task, given, plan))
+
+    fits = map(again, task.instance.inputs, result.inputs)
+    return _if_possible(result, "The replanning error", lambda: replace(result, inputs=tuple(fits)))
+
+
+def unseen_inputs(task: Task, unseen: Instance) -> Instance:
+    """The inputs to hold out, checked before any work is done."""
+    aligned = Instance(Instance([task.given.inputs[0], *unseen.inputs]).inputs[1:])
+    pose(aligned, 1, exclude=task.names(task.excluded), measure=task.measure, warn=False)
+    return aligned
+
+
+def with_held_out(result: Result, unseen: Instance, deadline: Deadline) -> Result:
+    deadline = _with_grace(deadline)
+    one_vector = result.weight_mode == "common" or len(result.inputs) == 1
+    ours = np.array([result.inputs[0].weights.get(name, 0.0) for name in unseen.objective_names])
+
+    def scored(given: Input) -> HeldOut:
+        task = _of_the_set(Instance([given]), result, "separate", deadline)
+        (batch,) = task.batches
+        own = solve_restricted(batch, task.candidates, deadline=deadline)
+        forward = solve_forward(
+            batch, ours if one_vector else own.shares / batch.scales, deadline=deadline
+        )
+        replanning = replanning_of(task, batch.inputs[0], forward.plan[0])
+        return HeldOut(
+            given.name, own.gap, mean_gap(forward.lower) if one_vector else None, replanning
+        )
+
+    scores = map(scored, unseen.inputs)
     return _if_possible(
         result, "The held-out score", lambda: replace(result, held_out=tuple(scores))
     )

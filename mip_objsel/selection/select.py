@@ -6,11 +6,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Result, closes, format_gap
-from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, matching, pose
+from mip_objsel.problem.task import DEFAULT_TOLERANCE, Names, matching
 from mip_objsel.search.outcome import Outcome, best_so_far, until_stopped
 from mip_objsel.search.run import Run
 from mip_objsel.search.workers import open_workers
@@ -24,7 +23,11 @@ from mip_objsel.selection.methods import (
     find_method,
     scored,
 )
-from mip_objsel.selection.rescoring import unseen_task, with_held_out, with_true_gap
+from mip_objsel.selection.question import Question, time_limited
+from mip_objsel.selection.rescoring import (
+    unseen_inputs,
+    with_held_out,
+)
 from mip_objsel.selection.watch import Listener, Store, checkpointed, watched
 
 
@@ -39,6 +42,9 @@ def select(
     require: Names = (),
     exclude: Names = (),
     drop_met: bool = False,
+    measure: str = "relative",
+    cover: Names = (),
+    per_group: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     target_gap: float | None = None,
     hold_out: Inputs | None = None,
@@ -55,30 +61,35 @@ def select(
     `target_gap` the answer is the smallest set that reaches it, and `size` is optional. A time
     limit or Ctrl-C returns the best set so far; `Result.stop` says so.
     """
-    given, deadline = as_instance(instance), time_limited(time_limit)
-    posed = given if linearize is None else given.linearized(linearize)
-    algorithm = find_method(method, distance, posed)
-    check_options(options, [algorithm])
+    deadline = time_limited(time_limit)
     _check_combination(size, distance, target_gap, options.get("best"))
-    task = pose(
-        posed,
-        len(given.objective_names) if size is None else size,
+    question = Question.of(
+        instance,
+        size,
+        linearize,
+        distance,
         weights=weights or default_weights(method),
         require=require,
         exclude=exclude,
         drop_met=drop_met,
         tolerance=tolerance,
+        measure=measure,
+        cover=cover,
+        per_group=per_group,
     )
-    unseen = None if hold_out is None else unseen_task(task, as_instance(hold_out))
-    with open_workers(task.batches, workers, scheduler) as team:
-        run = Run(task, deadline, team)
+    algorithm = find_method(method, distance, question.task.instance)
+    check_options(options, [algorithm])
+    unseen = None if hold_out is None else unseen_inputs(question.task, as_instance(hold_out))
+    if (stop := question.solve_floors(deadline, checkpoint, progress)) != "finished":
+        return question.unanswered(algorithm.name, stop)
+    with open_workers(question.task.batches, workers, scheduler) as team:
+        run = question.run(deadline, team)
         with checkpointed(run, checkpoint):
             if target_gap is None:
                 result = answer(run, algorithm, distance, options, progress)
             else:
                 result = _smallest_set(run, algorithm, target_gap, options, progress)
-    if linearize is not None:
-        result = with_true_gap(result, given, linearize, deadline)
+    result = question.completed(result, deadline)
     return result if unseen is None else with_held_out(result, unseen, deadline)
 
 
@@ -89,6 +100,7 @@ def fit(
     weights: str = "separate",
     distance: str = "gap",
     linearize: int | None = None,
+    measure: str = "relative",
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     workers: int = 1,
@@ -97,16 +109,26 @@ def fit(
 ) -> Result:
     """The gap and the best weights of a given set. In a name, `*` matches anything."""
     given, deadline = as_instance(instance), time_limited(time_limit)
-    posed, pool = given if linearize is None else given.linearized(linearize), given.objective_names
+    pool = given.objective_names
     if not (names := [pool[k] for k in matching(objectives, pool, "--objective")]):
         raise InputError("No objective is given. Name at least one with --objective.")
     others = [name for name in pool if name not in names]
-    task = pose(
-        posed, len(names), weights=weights, require=names, exclude=others, tolerance=tolerance
+    question = Question.of(
+        given,
+        None,
+        linearize,
+        distance,
+        weights=weights,
+        exclude=others,
+        tolerance=tolerance,
+        measure=measure,
     )
-    algorithm = find_method(None, distance, posed)
+    algorithm = find_method(None, distance, question.task.instance)
+    if (stop := question.solve_floors(deadline, listener=progress)) != "finished":
+        return question.unanswered("fit", stop)
+    question.task = task = replace(question.task, required=question.task.candidates)
     with open_workers(task.batches, workers, scheduler) as team:
-        run = Run(task, deadline, team)
+        run = question.run(deadline, team)
         with watched(run, "fit", False, progress):
             outcome = (
                 scored(lambda _: task.required, run)
@@ -118,13 +140,7 @@ def fit(
     result = build_result(run, outcome, "fit", distance)
     if distance not in NORMS:
         result = replace(result, required=(), excluded=())
-    return result if linearize is None else with_true_gap(result, given, linearize, deadline)
-
-
-def time_limited(seconds: float | None) -> Deadline:
-    if seconds is not None and not seconds >= 0:
-        raise InputError(f"--time-limit is {seconds}. Give a number of seconds, at least 0.")
-    return Deadline.after(seconds)
+    return question.completed(result, deadline)
 
 
 def answer(
@@ -159,7 +175,7 @@ def _smallest_set(
 ) -> Result:
     """Try each size in turn on the one run, so that each starts from the plans of the last."""
     task, smaller_ruled_out = run.task, True
-    sizes = range(max(1, len(task.required)), task.size + 1)
+    sizes = range(task.least_size, task.size + 1)
     stop = until_stopped(lambda: run.try_scoring(task.candidates))
     if (floor := run.table.bound(task.candidates)) > target * (1 + task.tolerance):
         raise InputError(

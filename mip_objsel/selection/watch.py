@@ -11,6 +11,8 @@ from typing import Protocol, TypeAlias
 from mip_objsel.problem.clock import Deadline, pulsing
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.result import Progress
+from mip_objsel.problem.task import Task
+from mip_objsel.search.floors import Known
 from mip_objsel.search.least_bound import least_bound
 from mip_objsel.search.run import Run
 
@@ -24,6 +26,10 @@ class Store(Protocol):
     def restore(self, run: Run) -> None: ...
 
     def save(self, run: Run) -> None: ...
+
+    def floors(self, task: Task) -> Known: ...
+
+    def save_floors(self, task: Task, known: Known) -> None: ...
 
 
 class _Allowance:
@@ -91,18 +97,20 @@ def checkpointed(run: Run, store: Store | None) -> Iterator[None]:
 
     def save() -> None:
         if allowance.left > -0.5:
-            with allowance.spending():
-                _save(store, run)
+            with allowance.spending(), saving():
+                store.save(run)
 
     run.observers.insert(0, save)  # first, so that what a listener hears of is on disk
     try:
         yield
     finally:
-        _save(store, run)
+        with saving():
+            store.save(run)
 
 
-def _save(store: Store, run: Run) -> None:
+@contextmanager
+def saving() -> Iterator[None]:
     try:
-        store.save(run)
+        yield
     except InputError as error:  # a full disk must not cost the answer too
         warnings.warn(f"The checkpoint was not saved. {error}", InputWarning, stacklevel=2)

@@ -32,6 +32,6 @@ def check_maximised(given: Input, maximised: Collection[str], example: str) -> N
             raise InputError(
                 f"objective '{objective.name}' is maximised, so it is measured by its shortfall "
                 f"from a goal, and that is {value + 0.0:.6g} at the observed plan. The gap is a "
-                "ratio and needs it positive. Give a goal above what any plan reaches, with "
-                f"{example.format(name=objective.name)}."
+                "ratio and needs it positive. Use --measure range, which needs no goal, or give "
+                f"one above what any plan reaches, with {example.format(name=objective.name)}."
             )

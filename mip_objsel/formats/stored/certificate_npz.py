@@ -14,7 +14,15 @@ from mip_objsel.formats.fields import refuse_newer
 from mip_objsel.formats.files import FilePath, atomic_write, read_npz, reading
 from mip_objsel.formats.stored.records import from_json, to_json
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.certificate import Certificate, Claim, Corrections, Dual, Multipliers
+from mip_objsel.problem.certificate import (
+    Certificate,
+    Claim,
+    Corrections,
+    Dual,
+    Floor,
+    Multipliers,
+    Vector,
+)
 from mip_objsel.problem.errors import InputError
 
 FORMAT = 2
@@ -30,7 +38,7 @@ def write_certificate(certificate: Certificate, path: FilePath) -> None:
         return
     corrections = {**certificate.corrections}
     corrections |= {f"duals_{b}": dual.corrections for b, dual in enumerate(certificate.duals)}
-    arrays["corrections"] = _corrections_array(corrections)
+    arrays |= floor_arrays(certificate.floors, corrections)
     write_archive(path, FORMAT, "claim", to_json(certificate.claim), arrays)
 
 
@@ -40,14 +48,52 @@ def read_certificate(path: FilePath) -> Certificate:
         claim = from_json(text, Claim)
         duals = [read_dual(arrays, str(batch)) for batch in numbered(arrays, "shares_")]
         if arrays["format"] == 1:
-            return Certificate(replace(claim, proof=None), read_plans(arrays), duals)
+            return Certificate(
+                replace(claim, proof=None, measure="relative"), read_plans(arrays), duals
+            )
         if claim.proof not in ("exact", "numerical"):
             raise InputError("its claim has no grade of proof. Write the file again.")
-        corrections = _read_corrections(arrays.get("corrections"))
+        corrections = read_corrections(arrays)
+        floors = {key: floor for key, floor in read_floors(arrays, corrections).items() if floor}
         duals = [
             d._replace(corrections=corrections.pop(f"duals_{b}", {})) for b, d in enumerate(duals)
         ]
-        return Certificate(claim, read_plans(arrays), duals, corrections)
+        return Certificate(claim, read_plans(arrays), duals, corrections, floors)
+
+
+def floor_arrays(
+    floors: Mapping[tuple[int, int], Floor | None], corrections: Mapping[str, Corrections]
+) -> dict[str, np.ndarray]:
+    """The floors, and the array of corrections with theirs added. No floor is a row of NaN."""
+    arrays, table, corrections = dict[str, np.ndarray](), [], dict(corrections)
+    for (p, k), floor in floors.items():
+        table.append([p, k, *(floor[:2] if floor else (np.nan, np.nan))])
+        if floor:
+            label = f"floor_{p}_{k}"
+            arrays |= {f"plan_{label}": floor.plan.doubles, **dual_arrays(floor.dual, label)}
+            corrections |= {f"plan_{label}": floor.plan.corrections, label: floor.dual.corrections}
+    return (
+        arrays
+        | ({"floors": np.array(table)} if table else {})
+        | {"corrections": _corrections_array(corrections)}
+    )
+
+
+def read_floors(
+    arrays: Mapping[str, np.ndarray], corrections: dict[str, Corrections]
+) -> dict[tuple[int, int], Floor | None]:
+    """The floors' corrections are taken out of `corrections`."""
+    table = numbers(arrays, "floors") if "floors" in arrays else np.zeros((0, 4))
+    if table.shape[1:] != (4,) or not np.isfinite(table[:, :2]).all():
+        raise InputError("its table of floors is damaged. Write the file again.")
+    floors: dict[tuple[int, int], Floor | None] = {}
+    for p, k, offset, probe in table.tolist():
+        label, floors[int(p), int(k)] = f"floor_{int(p)}_{int(k)}", None
+        if not np.isnan(offset):
+            plan = Vector(numbers(arrays, f"plan_{label}"), corrections.pop(f"plan_{label}", {}))
+            dual = read_dual(arrays, label)._replace(corrections=corrections.pop(label, {}))
+            floors[int(p), int(k)] = Floor(offset, probe, plan, dual)
+    return floors
 
 
 def _corrections_array(corrections: Mapping[str, Corrections]) -> np.ndarray:
@@ -60,7 +106,7 @@ def _corrections_array(corrections: Mapping[str, Corrections]) -> np.ndarray:
     return np.frombuffer(json.dumps(texts).encode(), np.uint8)
 
 
-def _read_corrections(array: np.ndarray | None) -> dict[str, Corrections]:
+def read_corrections(arrays: Mapping[str, np.ndarray]) -> dict[str, Corrections]:
     def rational(text: str) -> Fraction:
         if not (parts := _RATIONAL.fullmatch(text)):
             raise InputError("a correction is not a fraction. Write the file again.")
@@ -68,7 +114,8 @@ def _read_corrections(array: np.ndarray | None) -> dict[str, Corrections]:
 
     try:
         texts = msgspec.json.decode(
-            b"{}" if array is None else array.tobytes(), type=dict[str, dict[int, str]]
+            arrays["corrections"].tobytes() if "corrections" in arrays else b"{}",
+            type=dict[str, dict[int, str]],
         )
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"its corrections are damaged ({error}). Write the file again.") from None

@@ -1,7 +1,11 @@
 """Checkpoints: a run's plans and solved sets, in an .npz laid out like a certificate."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from mip_objsel.convex.bracket import Bracket
 from mip_objsel.convex.restricted import Fit
@@ -9,23 +13,28 @@ from mip_objsel.convex.solve import WIDEST
 from mip_objsel.formats.files import FilePath, check_writable, reading
 from mip_objsel.formats.stored.certificate_npz import (
     dual_arrays,
+    floor_arrays,
     plan_arrays,
     read_archive,
+    read_corrections,
     read_dual,
+    read_floors,
     read_plans,
     write_archive,
 )
 from mip_objsel.formats.stored.records import from_json, to_json
 from mip_objsel.problem.batch import ZERO_EPSILON, Batch
-from mip_objsel.problem.certificate import Dual
+from mip_objsel.problem.certificate import Dual, Floor
 from mip_objsel.problem.errors import InputError
-from mip_objsel.problem.task import Subset
-from mip_objsel.proof.verification import Rejected
+from mip_objsel.problem.task import Subset, Task
+from mip_objsel.proof.floors import least_value
+from mip_objsel.proof.stored import Rejected
 from mip_objsel.repair.certificates import plan_tables, repaired_dual, repaired_plans
 from mip_objsel.repair.multipliers import optimistic_bound
+from mip_objsel.search.floors import Known
 from mip_objsel.search.run import Run
 
-FORMAT = 1
+FORMAT = 2
 _DISAGREEMENT = 1e-3
 _BEST_SETS_KEPT = 100
 
@@ -37,6 +46,8 @@ class _State:
     fits: tuple[tuple[int, Subset], ...]
     """The batch and the set of each stored dual."""
     pushed: tuple[tuple[int, Subset], ...]
+    measure: str = "relative"
+    """That of the fits and pushes. Plans and floors serve either."""
 
 
 @dataclass(frozen=True)
@@ -48,52 +59,112 @@ class Checkpoint:
     """
 
     path: FilePath
+    _floors: Known = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def save(self, run: Run) -> None:
-        by_gap = sorted(run.scores, key=lambda chosen: run.scores[chosen].gap)
+        task, by_gap = run.task, sorted(run.scores, key=lambda chosen: run.scores[chosen].gap)
         dropped = set(by_gap[_BEST_SETS_KEPT:])  # their plans still rule them out
         fits = {
             (batch, chosen): fit
             for (batch, chosen), fit in run.fits.items()
-            if chosen not in dropped and _survives_in_doubles(run.task.batches[batch], fit.bracket)
+            if chosen not in dropped and _survives_in_doubles(task.batches[batch], fit.bracket)
         }
-        state = _State(run.task.instance.fingerprint, _mode(run), tuple(fits), tuple(run.pushed))
-        arrays = plan_arrays(plan_tables(run.task, [pool.entries for pool in run.pools]))
+        state = _State(
+            task.given.fingerprint, _mode(task), tuple(fits), tuple(run.pushed), task.measure
+        )
+        arrays = plan_arrays(plan_tables(task, [pool.entries for pool in run.pools]))
         for number, fit in enumerate(fits.values()):
             arrays |= dual_arrays(fit.bracket.dual, str(number))
-        write_archive(self.path, FORMAT, "state", to_json(state), arrays)
+        self._write(state, arrays)
+
+    def save_floors(self, task: Task, known: Known) -> None:
+        """Add the floors to whatever the file holds."""
+        empty = plan_arrays(plan_tables(task, [[] for _ in task.batches]))
+        state, arrays = self._read(task) or (
+            _State(task.given.fingerprint, _mode(task), (), ()),
+            empty,
+        )
+        self._floors.update(known)
+        self._write(
+            state, {name: each for name, each in arrays.items() if name not in ("format", "state")}
+        )
+
+    def floors(self, task: Task) -> Known:
+        self._read(task)
+        with reading(self.path), _undamaged():
+            for (p, k), floor in self._floors.items():
+                _check_floor(task, p, k, floor)
+        return dict(self._floors)
 
     def restore(self, run: Run) -> None:
-        check_writable(self.path)
-        if not Path(self.path).exists():
+        if (stored := self._read(run.task)) is None:
             return
+        state, arrays = stored
+        if state.measure != run.task.measure:
+            state = replace(state, fits=(), pushed=())
+        with reading(self.path), _undamaged():
+            plans = repaired_plans(run.task, read_plans(arrays))
+            for pool, saved in zip(run.pools, plans, strict=True):
+                for plan in saved:
+                    pool.add(plan)
+            for number, (batch, chosen) in enumerate(state.fits):
+                # Only candidates count from their floors, so a set with others means nothing.
+                usable = state.measure != "range" or {*chosen} <= {*run.task.candidates}
+                if usable and (fit := _fit(run, batch, chosen, read_dual(arrays, str(number)))):
+                    run.record(batch, fit)
+        run.pushed.update(state.pushed)
+        if count := sum(map(len, plans)):
+            run.notes.append(f"Resumed from a checkpoint with {count:,} plans.")
+
+    def _write(self, state: _State, arrays: dict[str, np.ndarray]) -> None:
+        """Only floors need format 2."""
+        arrays |= floor_arrays(self._floors, {}) if self._floors else {}
+        write_archive(self.path, FORMAT if self._floors else 1, "state", to_json(state), arrays)
+
+    def _read(self, task: Task) -> tuple[_State, dict[str, np.ndarray]] | None:
+        check_writable(self.path)
+        self._floors.clear()
+        if not Path(self.path).exists():
+            return None
         text, arrays = read_archive(self.path, FORMAT, "state", "checkpoint")
         with reading(self.path):
             state = from_json(text, _State)
-            if (state.fingerprint, state.weights) != (run.task.instance.fingerprint, _mode(run)):
+            if (state.fingerprint, state.weights) != (task.given.fingerprint, _mode(task)):
                 raise InputError(
                     "this checkpoint is from other inputs or weights, and was left as it is. "
                     "Give the same files and options, or another --checkpoint."
                 )
-            try:
-                plans = repaired_plans(run.task, read_plans(arrays))
-                for pool, saved in zip(run.pools, plans, strict=True):
-                    for plan in saved[len(pool.entries) :]:  # both begin with the observed plan
-                        pool.add(plan)
-                for number, (batch, chosen) in enumerate(state.fits):
-                    if fit := _fit(run, batch, chosen, read_dual(arrays, str(number))):
-                        run.record(batch, fit)
-            except Rejected as reason:
-                raise InputError(
-                    f"this checkpoint is damaged ({reason}), and was left as it is. "
-                    "Delete it, or give another --checkpoint."
-                ) from None
-        run.pushed.update(state.pushed)
-        run.notes.append(f"Resumed from a checkpoint with {sum(map(len, plans)):,} plans.")
+            self._floors.update(read_floors(arrays, read_corrections(arrays)))
+        return state, arrays
 
 
-def _mode(run: Run) -> str:
-    return run.task.weights if len(run.task.instance.inputs) > 1 else "separate"
+@contextmanager
+def _undamaged() -> Iterator[None]:
+    try:
+        yield
+    except Rejected as reason:
+        raise InputError(
+            f"this checkpoint is damaged ({reason}), and was left as it is. "
+            "Delete it, or give another --checkpoint."
+        ) from None
+
+
+def _mode(task: Task) -> str:
+    return task.weights if len(task.instance.inputs) > 1 else "separate"
+
+
+def _check_floor(task: Task, p: int, k: int, floor: Floor | None) -> None:
+    inputs = task.given.inputs
+    if p not in range(len(inputs)) or k not in range(len(inputs[0].objectives)):
+        raise Rejected("a floor is not of this pool")
+    if floor is not None:
+        if not abs(floor.offset) + abs(floor.probe) < 1e300:
+            raise Rejected("a floor is not a number")
+        given, probe = (inputs[p].with_offsets({k: offset}) for offset in floor[:2])
+        with np.errstate(all="ignore"):
+            least, _ = least_value(given, Batch((probe,)), k, floor)
+        if not np.abs([least.lower, least.upper]).max() <= _DISAGREEMENT * given.observed_values[k]:
+            raise Rejected("a floor's plan and multipliers disagree with it")
 
 
 def _survives_in_doubles(batch: Batch, bracket: Bracket) -> bool:

@@ -1,0 +1,53 @@
+"""A result's replanning error in words."""
+
+import shlex
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mip_objsel.problem.result import Result
+
+SEVERAL_GY = 3.0
+_MOST_NAMED = 3
+
+
+def moved_far(result: "Result") -> dict[str, float]:
+    """The structures that move by several Gy in some patient, furthest first."""
+    parts = _largest_parts(result) if result.replanning_unit == "Gy" else {}
+    return {name: part for name, part in parts.items() if part >= SEVERAL_GY}
+
+
+def _largest_parts(result: "Result") -> dict[str, float]:
+    every = [
+        part for fit in result.inputs if fit.replanning for part in fit.replanning.parts.items()
+    ]
+    largest: dict[str, float] = {}
+    for name, part in sorted(every, key=lambda pair: -pair[1]):
+        largest.setdefault(name, part)
+    return largest
+
+
+def advice_on(result: "Result") -> str:
+    if (error := result.replanning_error) is None:
+        return ""
+    by = "by up to" if len(result.inputs) > 1 else "by"
+    if result.replanning_unit != "Gy":
+        name, part = next(iter(_largest_parts(result).items()))
+        return (
+            f"Planning again with these weights changes the candidates by {error:.1%} on average, "
+            f"and {name} {by} {part:.1%}."
+        )
+    sentence = f"Planning again with these weights moves doses by {error:.1f} Gy on average"
+    if not (far := list(moved_far(result).items())[:_MOST_NAMED]):
+        return f"{sentence}."
+    listed = ", ".join(f"{name} {by} {part:.1f} Gy" for name, part in far)
+    return f"{sentence}: {listed}. Try {_remedies(result, [name for name, _ in far])}."
+
+
+def _remedies(result: "Result", structures: list[str]) -> str:
+    bare = [s for s in structures if not any(name.startswith(f"{s}.") for name in result.selected)]
+    if result.method == "fit":
+        return f"an objective of {bare[0]} in the set" if bare else "other objectives"
+    options = ["--measure range"] * (result.measure != "range")
+    options += ["--method replan"] * (result.method != "replan")
+    options += [" ".join(f"--cover {shlex.quote(name)}" for name in bare)] * bool(bare)
+    return ", or ".join(options) or "a larger --size, or limits on those structures"

@@ -1,0 +1,123 @@
+"""From a verb's arguments to a task that is ready to run."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from mip_objsel.problem.clock import NEVER, Deadline, pulsing
+from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.instance import Inputs, Instance, as_instance
+from mip_objsel.problem.result import UNSOLVED, InputFit, Progress, Result, Stop
+from mip_objsel.problem.task import Task, pose
+from mip_objsel.search.floors import Known, with_floors
+from mip_objsel.search.outcome import until_stopped
+from mip_objsel.search.run import Run
+from mip_objsel.search.workers import Workers
+from mip_objsel.selection.answers import described
+from mip_objsel.selection.rescoring import with_replanning, with_true_gap
+from mip_objsel.selection.watch import Listener, Store, saving
+
+
+def time_limited(seconds: float | None) -> Deadline:
+    if seconds is not None and not seconds >= 0:
+        raise InputError(f"--time-limit is {seconds}. Give a number of seconds, at least 0.")
+    return Deadline.after(seconds)
+
+
+@dataclass
+class Question:
+    """The inputs as they were `given`, and the task that is posed on them."""
+
+    given: Instance
+    task: Task
+    linearize: int | None
+    solves: int = 0
+    seconds: float = 0.0
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, size: int | None, linearize: int | None, distance: str, **rules: Any
+    ) -> "Question":
+        """`rules` are the keywords of `pose`. With no size, every set is allowed."""
+        given = as_instance(inputs)
+        if rules["measure"] == "range" and distance != "gap":
+            raise InputError(
+                "--measure range is for the gap. Leave it out, or leave out --distance."
+            )
+        posed = given if linearize is None else given.linearized(linearize)
+        return cls(
+            given,
+            pose(posed, len(given.objective_names) if size is None else size, **rules),
+            linearize,
+        )
+
+    def solve_floors(
+        self,
+        deadline: Deadline = NEVER,
+        store: Store | None = None,
+        listener: Listener | None = None,
+    ) -> Stop:
+        """What the measure needs before any set can be scored."""
+        if self.task.measure != "range":
+            return "finished"
+        started = time.monotonic()
+        known: Known = store.floors(self.task) if store else {}
+
+        def tell() -> None:
+            if listener:
+                listener(
+                    "floors", Progress(time.monotonic() - started, self.solves, math.inf, None)
+                )
+
+        def solved() -> None:
+            self.solves += 1
+            tell()
+
+        def work() -> None:
+            self.task = with_floors(self.task, deadline, known, solved)
+
+        with pulsing(tell):
+            stop = until_stopped(work)
+        if store and self.solves:
+            with saving():
+                store.save_floors(self.task, known)
+        self.seconds = time.monotonic() - started
+        return stop
+
+    def run(self, deadline: Deadline, workers: Workers | None = None) -> Run:
+        """A run whose cost so far is that of the floors."""
+        run = Run(self.task, deadline, workers)
+        run.restart_clock(self.solves, self.seconds)
+        return run
+
+    def completed(self, result: Result, deadline: Deadline) -> Result:
+        """With the replanning error, and the true gap if the inputs were linearized."""
+        result = with_replanning(result, self.task, deadline)
+        if self.linearize is None:
+            return result
+        return with_true_gap(result, self.given, self.linearize, deadline)
+
+    def unanswered(self, method: str, stop: Stop) -> Result:
+        """For a run that was stopped among the floors, when no gap has a meaning yet."""
+        task = self.task
+        names = task.names(task.filled(task.candidates))
+        equal = dict.fromkeys(names, 1 / len(names))
+        fits = tuple(InputFit(given.name, math.inf, equal, equal) for given in self.given.inputs)
+        notes = (
+            f"Only {self.solves} of the floors were solved. A --checkpoint keeps them.",
+            UNSOLVED,
+        )
+        return Result(
+            method,
+            names,
+            math.inf,
+            None,
+            False,
+            stop,
+            fits,
+            self.solves,
+            self.seconds,
+            notes=notes,
+            **described(task),
+        )
