@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from mip_objsel.formats.files import FilePath, atomic_write, reading
+from mip_objsel.formats.reading_options import differences
 from mip_objsel.formats.stored.certificate_npz import read_certificate, write_certificate
 from mip_objsel.formats.stored.instance_json import write_instance
 from mip_objsel.formats.stored.patient_npz import write_patient
@@ -11,6 +12,7 @@ from mip_objsel.formats.stored.protocol_toml import write_protocol
 from mip_objsel.formats.stored.result_json import write_result
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.protocol import Protocol
+from mip_objsel.imrt.protocol_record import listing
 from mip_objsel.problem.certificate import Certificate
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, as_instance
@@ -28,9 +30,13 @@ def verify(instance: Inputs, certificate: Certificate | FilePath | None) -> Veri
         )
     if not isinstance(certificate, Certificate):
         certificate = read_certificate(certificate)
-    claim = certificate.claim
+    claim, instance = certificate.claim, as_instance(instance)
     try:
-        task = claimed_task(as_instance(instance), certificate)
+        if claim.fingerprint != instance.fingerprint and (
+            found := list(differences(claim.reading, instance.reading))
+        ):
+            raise Rejected(f"the certificate is for other inputs: {listing(found)}")
+        task = claimed_task(instance, certificate)
         if claim.proof is None:
             from mip_objsel.repair.certificates import upgraded
 

@@ -76,3 +76,13 @@ def test_the_range_measure_gives_the_real_patients_plan_back(prostate):
     assert result.gap == pytest.approx(1.24045, rel=1e-4)
     assert (result.proven, verify(prostate, result.certificate).proof) == (True, "exact")
     assert result.replanning_error <= 3
+
+
+def test_a_workspace_gives_its_own_weights_back(data):
+    instance = load(data.parent / "cases" / "matrad" / "known_objectives.mat", with_cst=True)
+    result = select(instance, 5)
+    stated = {"PTV_68.DE": 10, "PTV_56.DE": 10, "Rectum.L2@50": 3, "Bladder.L2@50": 3}
+    assert result.gap == pytest.approx(1, abs=1e-5)
+    assert result.inputs[0].weights == pytest.approx(
+        {name: weight / 27 for name, weight in (stated | {"BODY.L2@30": 1}).items()}, rel=1e-2
+    )

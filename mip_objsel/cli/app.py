@@ -11,7 +11,7 @@ import typer
 from mip_objsel import __version__
 from mip_objsel.cli import compare, demo, export, generate, inspect, plan, select, verify
 from mip_objsel.cli.console import complain
-from mip_objsel.cli.groups import flattened
+from mip_objsel.cli.groups import SectionedCommand, flattened
 from mip_objsel.problem.errors import InputError, InputWarning, SolveError
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ for command in (
     export.export,
     demo.demo,
 ):
-    app.command()(flattened(command))
+    app.command(cls=SectionedCommand)(flattened(command))
 
 
 def _print_version(wanted: bool) -> None:

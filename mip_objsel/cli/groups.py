@@ -6,6 +6,38 @@ from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
 
+from typer.core import TyperCommand
+
+_SECTIONS = {
+    "The question": "size objective method truth path weights measure distance target_gap result "
+    "input weights_of",
+    "Reading patients": "protocol with_cst plan dose nearest_plan beams fractions relax_limits",
+    "Reading other models": "offset",
+    "Which sets are allowed": "require exclude drop_met cover per_group",
+    "Checking the answer": "hold_out best tolerance certificate",
+    "Output": "output report json csv write_protocol",
+    "Long runs": "time_limit checkpoint workers scheduler",
+    "For studying the heuristics": "group ridge dissimilarity penalty no_prune",
+    "For studying the formulations": "solver linearize big_m start without details",
+}
+_FEW_OPTIONS = 10
+
+
+class SectionedCommand(TyperCommand):
+    """Its help lists the options by who needs them."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        if len(parameters := self.get_params(ctx)) <= _FEW_OPTIONS:
+            return super().format_options(ctx, formatter)
+        records = {
+            each.opts[0].lstrip("-").replace("-", "_"): each.get_help_record(ctx)
+            for each in parameters
+        }
+        for title, names in {"Arguments": "inputs", **_SECTIONS, "Other options": ""}.items():
+            if own := [records.pop(n) for n in names.split() or list(records) if n in records]:
+                with formatter.section(title):
+                    formatter.write_dl(own)
+
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer must see it: with each dataclass parameter replaced by its fields."""

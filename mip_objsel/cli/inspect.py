@@ -12,7 +12,7 @@ from typer import Option
 
 from mip_objsel.cli.console import complain, messages, output
 from mip_objsel.cli.outputs import check_targets
-from mip_objsel.cli.sources import Sources
+from mip_objsel.cli.sources import Sources, show_draft
 from mip_objsel.formats.loading import Cohort, Entry
 from mip_objsel.formats.stored.protocol_toml import protocol_text, write_protocol
 from mip_objsel.formats.stored.records import to_json
@@ -68,7 +68,7 @@ def inspect(
         write_protocol(_protocol_in_use(cohort), protocol_file)
         say(messages, f"Wrote {protocol_file}. Edit it, and give it with --protocol.")
     elif drafts:
-        sources.show_draft()
+        show_draft(cohort)
     if json:
         draft = protocol_text(protocol) if drafts and protocol else None
         inputs = [_summary(each) for each in findings]
@@ -106,7 +106,7 @@ def _examine(findings: _Findings, protocol: Protocol | None, relax_limits: bool)
         feasible = Instance([findings.given.relaxed()])
     values = zip(feasible.objective_names, findings.given.observed_values, strict=True)
     not_positive = [name for name, value in values if value <= 0]
-    if not_positive and not entry.maximised:  # those have a message of their own
+    if not_positive:
         with findings.noting():
             pose(feasible, 1, warn=False)
     with suppress(InputError):
@@ -140,7 +140,10 @@ def _show_patient(patient: Patient) -> None:
         f"{patient.voxels:,} voxels, {patient.beamlets:,} beamlets, {patient.dose.nnz:,} non-zeros"
     )
     say(output, f"{patient.name}: {size}", "bold")
-    say(output, f"The dose was multiplied by {patient.scale:g}, because {patient.scale_reason}.")
+    scaled = "dose" if patient.delivered_dose is None else "dose matrix"
+    say(
+        output, f"The {scaled} was multiplied by {patient.scale:g}, because {patient.scale_reason}."
+    )
 
 
 def _structures_table(patient: Patient) -> Table:
@@ -165,6 +168,7 @@ def _summary(findings: _Findings) -> dict[str, Any]:
     entry, content, given = findings.entry, findings.entry.content, findings.given
     return {
         "name": content.name,
+        "nearest_plan_miss": entry.nearest.miss if entry.nearest else None,
         "path": str(entry.path),
         "variables": content.beamlets if isinstance(content, Patient) else content.dimension,
         "observed": _observation(entry),

@@ -1,6 +1,7 @@
 """`plan`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +10,13 @@ from typer import Option
 import mip_objsel
 from mip_objsel.cli.console import output as console
 from mip_objsel.cli.outputs import check_targets
-from mip_objsel.cli.sources import Sources
+from mip_objsel.cli.sources import Sources, show_draft
 from mip_objsel.formats.files import reading
-from mip_objsel.formats.loading import Entry
+from mip_objsel.formats.loading import Cohort, Entry, read_cohort
 from mip_objsel.imrt.patient import Patient
+from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.result import Comparison, Result
 from mip_objsel.report.terminal import say, show_tables
 
 
@@ -51,17 +54,17 @@ def plan(
     if output:
         check_plan_path(output)
     answer = mip_objsel.read_result(result)
-    path, given, is_observed, _ = _chosen(sources.cohort.entries, name)
+    answer = answer.truth if isinstance(answer, Comparison) else answer
+    # `result_protocol` decides on the protocol, as the patient may lack some of its structures.
+    options = replace(sources.recalling(answer.reading, result), protocol=sources.protocol)
+    cohort = read_cohort(sources.inputs, options)
+    path, given, is_observed, _ = _chosen(cohort.entries, name)
     if csv and not isinstance(given, Patient):
         raise InputError(f"{path}: --csv is for a patient's dose, and this is none. Leave it out.")
-    if sources.cohort.needs_draft:
-        if not is_observed:
-            raise InputError(f"{path}: it has no protocol. Give the result's with --protocol.")
-        sources.show_draft()
-    protocol = sources.cohort.protocol
     with reading(path):
-        posed = posed_patient(given, protocol) if isinstance(given, Patient) else given
-        new = plan_for(posed, is_observed, answer, weights_of, sources.relax_limits)
+        if isinstance(given, Patient):
+            given = posed_patient(given, _protocol(cohort, given, answer))
+        new = plan_for(given, is_observed, answer, weights_of, options.relax_limits)
     if json:
         print(plan_json(new))
     else:
@@ -73,6 +76,18 @@ def plan(
         write_plan(new, output)
     if csv:
         write_dose_csv(new, csv)
+
+
+def _protocol(cohort: Cohort, patient: Patient, result: Result) -> Protocol | None:
+    from mip_objsel.imrt.planning import result_protocol
+
+    is_given = cohort.given_protocol or cohort.options.with_cst
+    if not is_given and (stored := result_protocol(result, patient)):
+        return stored
+    if cohort.needs_draft and patient.observed_dose is None:
+        raise InputError("it has no protocol. Give the result's with --protocol.")
+    show_draft(cohort)
+    return cohort.protocol
 
 
 def _chosen(entries: Sequence[Entry], name: str | None) -> Entry:

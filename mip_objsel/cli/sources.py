@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from mip_objsel.cli.console import messages
-from mip_objsel.formats.input_kinds import InputKind, kind_of
+from mip_objsel.formats.files import reading as naming
+from mip_objsel.formats.input_kinds import InputKind, files_inside, kind_of
 from mip_objsel.formats.loading import Cohort, read_cohort
+from mip_objsel.formats.reading_options import ReadingOptions, Record, spelled_out
 from mip_objsel.formats.stored.protocol_toml import protocol_text
 from mip_objsel.problem.arrays import as_number
 from mip_objsel.problem.instance import Instance
@@ -57,31 +59,43 @@ class Sources:
     relax_limits: Annotated[
         bool, Option("--relax-limits", help="Widen each limit that the observed plan breaks.")
     ] = False
+    with_cst: Annotated[
+        bool,
+        Option("--with-cst", help="Draft with a matRad workspace's objectives and priorities."),
+    ] = False
+    nearest_plan: Annotated[
+        bool,
+        Option("--nearest-plan", help="Replace a dose by the beamlet weights nearest to it."),
+    ] = False
 
     @property
     def paths(self) -> list[Path]:
         """Every file that may be read, so that no output replaces one."""
-        inside = [file for path in self.inputs for file in path.glob("*.mat")]
-        inside += [file for path in self.inputs for file in path.glob("w_ach.out")]
+        inside = [file for path in self.inputs for file in files_inside(path)]
         observations = [*(self.plan or []), *(self.dose or [])]
         return [*self.inputs, *inside, *observations, *filter(None, [self.protocol])]
 
-    @cached_property
-    def cohort(self) -> Cohort:
-        return read_cohort(
-            self.inputs,
-            protocol=self.protocol,
-            plan=self.plan or None,
-            dose=self.dose or None,
-            beams=self.beams,
-            fractions=self.fractions,
-            offset=self._offsets(),
+    @property
+    def options(self) -> ReadingOptions:
+        return ReadingOptions(
+            self.protocol,
+            self.plan or None,
+            self.dose or None,
+            self.beams,
+            self.fractions,
+            self._offsets(),
+            self.relax_limits,
+            self.with_cst,
+            self.nearest_plan,
         )
 
+    @cached_property
+    def cohort(self) -> Cohort:
+        return read_cohort(self.inputs, self.options)
+
     def load(self) -> Instance:
-        if self.cohort.needs_draft:
-            self.show_draft()
-        return self.cohort.instance(self.relax_limits)
+        show_draft(self.cohort)
+        return self.cohort.instance()
 
     def load_held_out(self, paths: list[Path]) -> Instance:
         """Further inputs, with their own plans, under the same protocol even if it was drafted."""
@@ -90,16 +104,26 @@ class Sources:
         protocol = self.cohort.protocol
         if protocol is None and others.needs_draft and self.cohort.patients:
             protocol = self.cohort.patients[0].protocol
-        return Cohort(others.entries, protocol).instance(self.relax_limits)
+        return replace(others, given_protocol=protocol).instance()
 
-    def show_draft(self) -> None:
-        if (draft := self.cohort.protocol) is None:
-            return
-        say(messages, "No --protocol was given, so this one was drafted:", "bold")
-        for line in protocol_text(draft).splitlines():
-            say(messages, f"    {line}".rstrip())
-        say(messages, "To edit it, save it with: mip-objsel inspect INPUT... --write-protocol FILE")
+    def recalling(self, reading: dict[str, Any] | None, file: Path) -> ReadingOptions:
+        """The options, with those that are not given taken from a result or a certificate."""
+        with naming(file):
+            stored = Record.of(reading)
+            recalled = self.options.recalled(stored, self.inputs)
+        if recalled:
+            say(messages, f"Taken from {file}: {spelled_out(recalled)}.")
+        return self.options.completed(stored, self.inputs)
 
     def _offsets(self) -> dict[str, float] | None:
         parts = (entry.rpartition("=") for entry in self.offset or [])
         return {name or "*": as_number(value, "--offset") for name, _, value in parts} or None
+
+
+def show_draft(cohort: Cohort) -> None:
+    if not cohort.needs_draft or (draft := cohort.protocol) is None:
+        return
+    say(messages, "No --protocol was given, so this one was drafted:", "bold")
+    for line in protocol_text(draft).splitlines():
+        say(messages, f"    {line}".rstrip())
+    say(messages, "To edit it, save it with: mip-objsel inspect INPUT... --write-protocol FILE")

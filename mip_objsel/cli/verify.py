@@ -8,7 +8,9 @@ from typer import Option
 
 import mip_objsel
 from mip_objsel.cli.console import messages, output
-from mip_objsel.cli.sources import Sources
+from mip_objsel.cli.sources import Sources, show_draft
+from mip_objsel.formats.loading import read_cohort
+from mip_objsel.formats.stored.certificate_npz import read_certificate
 from mip_objsel.formats.stored.records import to_json, to_plain
 from mip_objsel.problem.errors import InputError
 from mip_objsel.report.terminal import say
@@ -24,7 +26,10 @@ def verify(
     json: Annotated[bool, Option("--json", help="Print the outcome as JSON.")] = False,
 ) -> None:
     """Check a certificate, with no solver. The exit status is 1 if it does not hold."""
-    outcome = mip_objsel.verify(sources.load(), certificate)
+    stored = read_certificate(certificate)
+    cohort = read_cohort(sources.inputs, sources.recalling(stored.claim.reading, certificate))
+    show_draft(cohort)
+    outcome = mip_objsel.verify(cohort.instance(), stored)
     if outcome and weights not in (None, outcome.claim.weights):
         raise InputError(
             f"{certificate}: its claim is for {outcome.claim.weights} weights. Leave out --weights."

@@ -89,7 +89,8 @@ def _restored(
         if index in flat:
             if term.kind.centred:
                 mine.terms[place.start] -= slopes.sum()
-            size = len(term) * (mine.terms[place] @ mine.terms[place])
+            with np.errstate(over="ignore"):
+                size = len(term) * (mine.terms[place] @ mine.terms[place])
             mine.limits[index - len(given.objectives)] = np.minimum(size, 2.0**900) * _DEARNESS
     for i, limit in enumerate(given.limits):
         if not limit.is_flat:

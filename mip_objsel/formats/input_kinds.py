@@ -7,6 +7,7 @@ from pathlib import Path
 from mip_objsel.formats.files import FilePath, reading
 from mip_objsel.formats.planning.cort import BEAM_FILE
 from mip_objsel.formats.planning.folders import matching_files
+from mip_objsel.formats.planning.openkbp import MARK, structure_files
 from mip_objsel.formats.planning.paper_folder import STRUCTURE_FILE
 from mip_objsel.problem.errors import InputError
 
@@ -18,6 +19,7 @@ class InputKind(Enum):
     PATIENT_FILE = "a patient file"
     PAPER_FOLDER = "a folder in the paper's layout"
     CORT = "a CORT folder"
+    OPENKBP = "an OpenKBP-Opt folder"
 
     @property
     def is_patient(self) -> bool:
@@ -36,7 +38,11 @@ _BEGINNINGS = {
     rb"\s*\{": InputKind.INSTANCE,
     rb"(c.*\n|\r?\n)*p\s+vlp": InputKind.VLP,
 }
-_FOLDERS = {BEAM_FILE: InputKind.CORT, STRUCTURE_FILE: InputKind.PAPER_FOLDER}
+_FOLDERS = {
+    BEAM_FILE: InputKind.CORT,
+    STRUCTURE_FILE: InputKind.PAPER_FOLDER,
+    MARK: InputKind.OPENKBP,
+}
 
 
 def kind_of(path: FilePath) -> InputKind:
@@ -59,12 +65,22 @@ def kind_of(path: FilePath) -> InputKind:
         )
 
 
+def files_inside(path: Path) -> list[Path]:
+    """Those that the reader of a folder may open."""
+    if not path.is_dir():
+        return []
+    with reading(path):
+        matches = matching_files(path, rf".+\.mat|w_ach\.out|dose\.csv|{MARK}")
+        structures = structure_files(path) if matching_files(path, MARK) else []
+    return [file for _, file in matches] + structures
+
+
 def _kind_of_folder(folder: FilePath) -> InputKind:
     kinds = [kind for pattern, kind in _FOLDERS.items() if matching_files(folder, pattern)]
     if len(kinds) != 1:
-        both, other = ("both", "and") if kinds else ("neither", "nor")
         raise InputError(
-            f"this is a folder with {both} D_<structure>.mat {other} Gantry<g>_Couch<c>_D.mat "
-            "files. Give one patient's folder, in one of these layouts."
+            f"this is a folder with {'more than one' if kinds else 'none'} of D_<structure>.mat, "
+            "Gantry<g>_Couch<c>_D.mat and OpenKBP-Opt's dij.npz. Give one patient's folder, in "
+            "one of these layouts."
         )
     return kinds[0]

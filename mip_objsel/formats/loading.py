@@ -2,31 +2,35 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import repeat
-from numbers import Real
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from mip_objsel.formats.files import FilePath, reading
 from mip_objsel.formats.input_kinds import InputKind, kind_of
-from mip_objsel.formats.models.senses import Offset, check_maximised
+from mip_objsel.formats.models.senses import Offset
 from mip_objsel.formats.models.vlp import read_vlp
 from mip_objsel.formats.planning.cort import Beams, read_cort
 from mip_objsel.formats.planning.matrad import read_matrad
 from mip_objsel.formats.planning.observing import observed_input, observed_patient
+from mip_objsel.formats.planning.openkbp import read_openkbp
 from mip_objsel.formats.planning.paper_folder import read_paper_folder
 from mip_objsel.formats.planning.plans import Observation, read_observation
+from mip_objsel.formats.reading_options import NearestPlan, ReadingOptions, listed
 from mip_objsel.formats.stored.instance_json import read_instance
 from mip_objsel.formats.stored.patient_npz import read_patient_npz
 from mip_objsel.formats.stored.protocol_toml import read_protocol
+from mip_objsel.formats.stored.records import to_plain
 from mip_objsel.imrt.draft import draft_protocol
+from mip_objsel.imrt.nearest_plan import miss, nearest_plan
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.patient_input import unchecked_input
 from mip_objsel.imrt.protocol import Protocol
+from mip_objsel.imrt.protocol_record import protocol_record
+from mip_objsel.problem.advice import nearest_plan_note
+from mip_objsel.problem.arrays import as_vector
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
@@ -38,7 +42,7 @@ class Entry(NamedTuple):
     path: FilePath
     content: Patient | Input
     is_observed: bool = True
-    maximised: tuple[str, ...] = ()
+    nearest: NearestPlan | None = None
 
     def check_observed(self) -> None:
         if not self.is_observed:
@@ -53,7 +57,6 @@ class Entry(NamedTuple):
 
     def checked(self, given: Input, relax_limits: bool) -> Input:
         with reading(self.path):
-            check_maximised(given, self.maximised, "--offset {name}=GOAL")
             if relax_limits:
                 return given.relaxed()
             given.check_observed()
@@ -62,10 +65,11 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Cohort:
-    """Everything that was read, and the protocol that was given for it."""
+    """Everything that was read, the protocol that was given for it, and the other options."""
 
     entries: Sequence[Entry]
     given_protocol: Protocol | None
+    options: ReadingOptions
 
     @property
     def patients(self) -> list[Patient]:
@@ -73,7 +77,8 @@ class Cohort:
 
     @property
     def needs_draft(self) -> bool:
-        return self.given_protocol is None and any(each.protocol is None for each in self.patients)
+        lacking = self.options.with_cst or any(each.protocol is None for each in self.patients)
+        return self.given_protocol is None and lacking
 
     @cached_property
     def protocol(self) -> Protocol | None:
@@ -83,16 +88,28 @@ class Cohort:
         for entry in self.entries:
             entry.check_observed()
         with reading(self.entries[0].path):
-            return draft_protocol(self.patients)
+            return draft_protocol(self.patients, with_cst=self.options.with_cst)
 
-    def instance(self, relax_limits: bool = False) -> Instance:
+    def instance(self) -> Instance:
         inputs = []
         for entry in self.entries:
             entry.check_observed()
-            inputs.append(entry.checked(entry.input(self.protocol), relax_limits))
+            inputs.append(entry.checked(entry.input(self.protocol), self.options.relax_limits))
             with reading(entry.path):
                 Instance([inputs[0], inputs[-1]])  # refuses another pool while we know its file
-        return Instance(inputs)
+        return Instance(inputs, reading=self.reading)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        protocol = self.protocol or next((each.protocol for each in self.patients), None)
+        paths = [entry.path for entry in self.entries]
+        record = replace(
+            self.options.record(paths),
+            protocol=protocol_record(protocol) if protocol else None,
+            own_protocols=protocol is not self.protocol,
+            nearest_plans=tuple(entry.nearest for entry in self.entries if entry.nearest),
+        )
+        return {key: value for key, value in to_plain(record).items() if value}
 
 
 def load(
@@ -104,6 +121,8 @@ def load(
     fractions: float | None = None,
     offset: Offset = None,
     relax_limits: bool = False,
+    with_cst: bool = False,
+    nearest_plan: bool = False,
 ) -> Instance:
     """One instance of all the inputs in some files and folders: patients, .json and .vlp.
 
@@ -111,18 +130,14 @@ def load(
     is a path or an array, or a list with one of them for each input. `protocol` and `fractions`
     apply to every patient, `beams` to CORT folders and `offset` to .vlp files. Patients with no
     protocol get a drafted one, with a warning. An observed plan that breaks a limit is refused,
-    unless `relax_limits` widens the limit to it.
+    unless `relax_limits` widens the limit to it. `with_cst` puts a matRad workspace's own goals in
+    the draft, and `nearest_plan` replaces a dose by the beamlet weights that come nearest to it.
     """
-    cohort = read_cohort(
-        paths,
-        protocol=protocol,
-        plan=plan,
-        dose=dose,
-        beams=beams,
-        fractions=fractions,
-        offset=offset,
+    options = ReadingOptions(
+        protocol, plan, dose, beams, fractions, offset, relax_limits, with_cst, nearest_plan
     )
-    instance = cohort.instance(relax_limits)
+    cohort = read_cohort(paths, options)
+    instance = cohort.instance()
     if cohort.needs_draft:
         warnings.warn(
             f"No protocol was given, so one was drafted, with {', '.join(instance.objective_names)}"
@@ -133,55 +148,44 @@ def load(
     return instance
 
 
-def read_cohort(
-    paths: Sequence[Any],
-    *,
-    protocol: FilePath | Protocol | None = None,
-    plan: Any = None,
-    dose: Any = None,
-    beams: Beams | None = None,
-    fractions: float | None = None,
-    offset: Offset = None,
-) -> Cohort:
+def read_cohort(paths: Sequence[Any], options: ReadingOptions) -> Cohort:
     """The reading half of `load`."""
-    files = [(path, kind_of(path)) for path in _flatten(paths)]
-    _check_options(
-        files, protocol=protocol, dose=dose, beams=beams, fractions=fractions, offset=offset
-    )
+    files = [(path, kind_of(path)) for path in flattened(paths)]
+    options.check(files)
+    protocol, is_dose = options.protocol, options.dose is not None
     if protocol is not None and not isinstance(protocol, Protocol):
         protocol = read_protocol(protocol)
-    option, listed = ("--plan", _listed(plan)) if dose is None else ("--dose", _listed(dose))
-    if plan is not None and dose is not None:
-        raise InputError("--plan and --dose are both given. Give one of them.")
-    sources = iter(listed) if listed else repeat(None)
+    option, given = (
+        ("--dose", listed(options.dose)) if is_dose else ("--plan", listed(options.plan))
+    )
+    sources = iter(given) if given else repeat(None)
 
     def observation(path: FilePath) -> Observation | None:
         for source in sources:
-            return None if source is None else read_observation(source, is_dose=dose is not None)
+            return None if source is None else read_observation(source, is_dose=is_dose)
         raise InputError(f"{path}: no {option} is left for it. Give one for each input.")
 
     def entries_of(path: FilePath, kind: InputKind) -> Iterator[Entry]:
         if kind.is_patient:
-            patient = _read_patient(path, kind, observation(path), beams, fractions)
+            patient = _read_patient(path, kind, observation(path), options)
             yield Entry(path, patient, patient.observed_dose is not None)
             return
-        if kind is InputKind.VLP:
-            model, maximised = read_vlp(path, offset)
-            inputs: Sequence[Input] = [model]
-        else:
-            inputs, maximised = read_instance(path).inputs, ()
-        for given in inputs:
+        is_instance = kind is InputKind.INSTANCE
+        for each in read_instance(path).inputs if is_instance else [read_vlp(path, options.offset)]:
             seen = observation(path)
             with reading(path):
-                observed = observed_input(given, seen)
-            yield Entry(path, observed, seen is not None or kind is InputKind.INSTANCE, maximised)
+                observed = observed_input(each, seen)
+            yield Entry(path, observed, seen is not None or is_instance)
 
     entries = [entry for path, kind in files for entry in entries_of(path, kind)]
-    if len(listed) > len(entries):
+    if len(given) > len(entries):
         raise InputError(
-            f"{option} is given {len(listed)} times. Give one for each input: {len(entries)}."
+            f"{option} is given {len(given)} times. Give one for each input: {len(entries)}."
         )
-    return Cohort(entries, protocol)
+    if options.nearest_plan:
+        known = iter(options.known_plans)
+        entries = [_with_nearest_plan(entry, known) for entry in entries]
+    return Cohort(entries, protocol, options)
 
 
 def read_patient(
@@ -191,27 +195,27 @@ def read_patient(
     dose: Any = None,
     beams: Beams | None = None,
     fractions: float | None = None,
+    nearest_plan: bool = False,
 ) -> Patient:
     """The patient in a workspace, a patient file or a folder. It needs no protocol and no plan."""
     if not (kind := kind_of(path)).is_patient:
         raise InputError(f"{path}: this is {kind.value}. Give a patient: .mat, .npz or a folder.")
-    return read_cohort([path], plan=plan, dose=dose, beams=beams, fractions=fractions).patients[0]
+    options = ReadingOptions(None, plan, dose, beams, fractions, nearest_plan=nearest_plan)
+    return read_cohort([path], options).patients[0]
 
 
 def _read_patient(
-    path: FilePath,
-    kind: InputKind,
-    observation: Observation | None,
-    beams: Beams | None,
-    fractions: float | None,
+    path: FilePath, kind: InputKind, observation: Observation | None, options: ReadingOptions
 ) -> Patient:
-    if kind is InputKind.MATRAD:
-        patient = read_matrad(path, observation=observation, fractions=fractions)
-    elif kind is InputKind.CORT:
-        patient = read_cort(path, observation=observation, beams=beams, fractions=fractions)
-    elif kind is InputKind.PAPER_FOLDER:
-        patient = read_paper_folder(path, observation=observation, fractions=fractions)
-    elif fractions is not None:
+    readers: dict[InputKind, Callable[..., Patient]] = {
+        InputKind.MATRAD: read_matrad,
+        InputKind.CORT: partial(read_cort, beams=options.beams),
+        InputKind.PAPER_FOLDER: read_paper_folder,
+        InputKind.OPENKBP: read_openkbp,
+    }
+    if kind in readers:
+        patient = readers[kind](path, observation=observation, fractions=options.fractions)
+    elif options.fractions is not None:
         raise InputError(f"{path}: its dose is the whole course already. Leave out --fractions.")
     else:
         with reading(path):
@@ -220,23 +224,21 @@ def _read_patient(
     return patient
 
 
-def _check_options(files: list[tuple[FilePath, InputKind]], **options: Any) -> None:
-    """Refuse an option that no input would use."""
-    kinds = {kind for _, kind in files}
-    uses = {
-        "beams": ("CORT folders", InputKind.CORT in kinds),
-        "offset": (".vlp files", InputKind.VLP in kinds),
-    }
-    for option, value in options.items():
-        users, is_used = uses.get(option, ("patients", any(kind.is_patient for kind in kinds)))
-        if value is not None and not is_used:
-            path, kind = files[0]
-            raise InputError(
-                f"{path}: --{option} is for {users}, and this is {kind.value}. Leave it out."
-            )
+def _with_nearest_plan(entry: Entry, known: Iterator[NearestPlan]) -> Entry:
+    if not isinstance(patient := entry.content, Patient) or patient.delivered_dose is None:
+        return entry
+    with reading(entry.path):
+        stored = next(known, None)
+        plan = nearest_plan(
+            patient, as_vector(stored.weights.split(), "the stored plan") if stored else None
+        )
+    nearest = NearestPlan(patient.name, miss(patient, plan), " ".join(map(repr, plan.tolist())))
+    warnings.warn(nearest_plan_note(vars(nearest)), InputWarning, stacklevel=2)
+    planned = replace(patient, plan=plan, delivered_dose=None)
+    return entry._replace(content=planned, nearest=nearest)
 
 
-def _flatten(paths: Sequence[Any]) -> list[FilePath]:
+def flattened(paths: Sequence[Any]) -> list[FilePath]:
     files = [
         path for entry in paths for path in (entry if isinstance(entry, list | tuple) else [entry])
     ]
@@ -246,12 +248,3 @@ def _flatten(paths: Sequence[Any]) -> list[FilePath]:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"An input is of type {type(path).__name__}. Give its path.")
     return files
-
-
-def _listed(plan: Any) -> list[Any]:
-    """A list of plans, from none, one or several."""
-    if plan is None:
-        return []
-    if isinstance(plan, list | tuple) and not (plan and isinstance(plan[0], Real | np.number)):
-        return list(plan)
-    return [plan]

@@ -5,17 +5,19 @@ has seen that patient.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mip_objsel.imrt.goals import Goal, overlapping, with_goals
 from mip_objsel.imrt.names import names_a_target, names_the_body, usual_name
 from mip_objsel.imrt.patient import FAR_FROM_PRESCRIPTION, Patient
 from mip_objsel.imrt.protocol import DEFAULT_OFFSET, Protocol, StructureRules, paper_protocol
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.errors import InputError, InputWarning
 
 _BELOW_PLAN, _ABOVE_PLAN, _ABOVE_PLAN_RATIO = 0.95, 1.05, 1.5
 _INSIDE_TARGETS = 0.95  # of an organ's voxels
@@ -45,11 +47,12 @@ class _Structure(NamedTuple):
         return f"{role}: observed mean {self.mean:.3g} Gy, maximum {most:.3g} Gy."
 
 
-def draft_protocol(patients: Patient | Sequence[Patient]) -> Protocol:
+def draft_protocol(patients: Patient | Sequence[Patient], *, with_cst: bool = False) -> Protocol:
     """One protocol for a patient or a cohort, with notes that say how it was chosen.
 
     It uses the structures that all the patients have, and no objective that a plan has at its
-    floor. Patients with exactly the paper's seven structures get the paper's pool.
+    floor. Patients with exactly the paper's seven structures get the paper's pool. `with_cst`
+    takes in a matRad workspace's own objectives, constraints and overlap priorities.
     """
     cohort = [patients] if isinstance(patients, Patient) else list(patients)
     if not cohort:
@@ -60,6 +63,16 @@ def draft_protocol(patients: Patient | Sequence[Patient]) -> Protocol:
                 f"patient '{patient.name}' has no observed plan to draft a protocol from. "
                 "Give one with --plan, or its dose with --dose."
             )
+    stating = [patient for patient in cohort if patient.goals]
+    if with_cst and not stating:
+        raise InputError(
+            "--with-cst needs a matRad workspace with objectives in its cst, and no patient has "
+            "any. Leave it out."
+        )
+    if with_cst:
+        return _with_cst(cohort, stating)
+    if stating:
+        _warn(f"{stating[0].name} has objectives in its cst. --with-cst adds them to the draft.")
     if all(map(_has_the_papers_structures, cohort)):
         return _papers_pool(with_ratio=all(patient.plan is not None for patient in cohort))
     return _from_doses(cohort)
@@ -97,6 +110,16 @@ def _from_doses(cohort: list[Patient]) -> Protocol:
         targets = [max(structures, key=lambda each: each.mean)]
         notes.append(f"No name or type marks a target, so it is the hottest: {targets[0].name}.")
     top = max(each.mean for each in targets)
+    for each in targets:
+        is_prescribed = any(
+            name in p.prescriptions for p, name in zip(cohort, each.names, strict=True)
+        )
+        if each.mean < top and not is_prescribed and not names_a_target(each.name):
+            _warn(
+                f"'{each.name}' has the type TARGET, so the draft gives it a minimum dose, but it "
+                "has no prescription and no target's name. If it is an organ, make its type OAR, "
+                "or save the draft with inspect --write-protocol, edit it and give --protocol."
+            )
     offset = min(DEFAULT_OFFSET, float(f"1e{math.floor(2 * math.log10(top)) - 4}"))
     rules = {each.name: _target(each, cohort, offset) for each in targets}
     others = [each for each in structures if each.name not in rules]
@@ -123,6 +146,62 @@ def _from_doses(cohort: list[Patient]) -> Protocol:
     return Protocol(ordered, offset=offset, note="\n".join(notes))
 
 
+def _with_cst(cohort: list[Patient], stating: list[Patient]) -> Protocol:
+    """The usual draft on the voxels that matRad optimised, with the goals of every workspace."""
+    first, left_out = stating[0], []
+    everywhere = [name for name in first.structures if all(_has(each, name) for each in cohort)]
+    minus = {
+        name: [
+            each for each in overlapping(name, first.goals, first.priorities) if each in everywhere
+        ]
+        for name in everywhere
+    }
+    if any(each.priorities != first.priorities for each in stating):
+        left_out.append(f"the overlap priorities of all but {first.name}: a cohort has one set")
+    cohort = [_without_overlaps(patient, minus) for patient in cohort]
+    draft = _from_doses(cohort)
+    rules = {first.find(each.name): each for each in draft.structures}
+    goals: dict[str, dict[Goal, None]] = {}
+    for patient in stating:
+        for name, own in patient.goals.items():
+            goals.setdefault(first.find(name) if _has(first, name) else name, {}).update(
+                dict.fromkeys(own)
+            )
+    for name, stated in goals.items():
+        if obstacle := next(filter(None, (_obstacle(patient, name) for patient in cohort)), None):
+            left_out.append(f"all of {name}: {obstacle}")
+            continue
+        doses = [patient.dose_in(name) for patient in cohort]
+        usual = rules.get(name, StructureRules(name))
+        rules[name], reasons = with_goals(usual, list(stated), doses, draft.offset)
+        left_out += [f"{name}'s {goal}: {reason}" for goal, reason in reasons.items()]
+    notes = [f"Left out of cst, {each}." for each in left_out]
+    for note in notes:
+        _warn(note)
+    structures = [replace(each, minus=minus[name]) for name, each in rules.items()]
+    return replace(draft, structures=structures, note="\n".join([draft.note, *notes]))
+
+
+def _has(patient: Patient, name: str) -> bool:
+    try:
+        return bool(patient.find(name))
+    except InputError:
+        return False
+
+
+def _without_overlaps(patient: Patient, minus: dict[str, list[str]]) -> Patient:
+    rows = dict(patient.structures)
+    for name, others in minus.items():
+        for other in others:
+            own = patient.find(name)
+            rows[own] = np.setdiff1d(rows[own], patient.structures[patient.find(other)])
+    return replace(patient, structures=rows)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=4)
+
+
 def _shared_structures(cohort: list[Patient]) -> tuple[list[_Structure], dict[str, str]]:
     """The structures that every patient can use, and why each other one is left out."""
     shared, left_out = [], {}
@@ -146,10 +225,9 @@ def _shared_structures(cohort: list[Patient]) -> tuple[list[_Structure], dict[st
 
 
 def _obstacle(patient: Patient, name: str) -> str | None:
-    try:
-        own = patient.find(name)
-    except InputError:
+    if not _has(patient, name):
         return f"it is not found in {patient.name}"
+    own = patient.find(name)
     if patient.types.get(own, "").upper() == "IGNORED":
         return f"its type is IGNORED in {patient.name}"
     if not len(patient.structures[own]):

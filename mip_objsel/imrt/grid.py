@@ -41,6 +41,11 @@ class Grid:
         iy, ix, iz = np.unravel_index(voxels, self.shape, order="F")
         return np.column_stack([self.x[ix], self.y[iy], self.z[iz]])
 
+    def holds(self, points: Array) -> np.ndarray:
+        """Which points lie among the centres, and not beyond the outermost."""
+        ends = np.array([(axis.min(), axis.max()) for axis in (self.x, self.y, self.z)])
+        return np.asarray(((ends[:, 0] <= points) & (points <= ends[:, 1])).all(axis=1))
+
     def resample(self, voxels: Indices, onto: "Grid") -> Indices:
         """The voxels of another grid whose nearest voxel in this one is among `voxels`."""
         indices = list(np.unravel_index(voxels, self.shape, order="F"))

@@ -1,13 +1,14 @@
 """A patient: a dose matrix, structures and an observed plan."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mip_objsel.imrt.goals import Goal
 from mip_objsel.imrt.names import folded, usual_name
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.problem.arrays import Array, Indices, as_matrix, as_number, as_vector
@@ -27,7 +28,7 @@ class Patient:
     `positions` holds each voxel's x, y and z in mm. `protocol` is used where no other is given.
     `scale` records what the source's matrix was multiplied by to give `dose`, and `scale_reason`
     says why. `shared_voxels` is false where each structure came with a matrix of its own, so that
-    their overlaps are not known.
+    their overlaps are not known. `goals` and `priorities` are those of a matRad workspace's `cst`.
     """
 
     name: str
@@ -43,6 +44,8 @@ class Patient:
     shared_voxels: bool = True
     scale: float = 1.0
     scale_reason: str = "the dose was given for the whole course"
+    goals: Mapping[str, Sequence[Goal]] = field(default_factory=dict)
+    priorities: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         try:
@@ -90,7 +93,7 @@ class Patient:
         if not isinstance(self.structures, Mapping) or not self.structures:
             raise InputError("it has no structures. Give a mapping from names to rows.")
         rows = {name: _as_rows(each, name, self.voxels) for name, each in self.structures.items()}
-        for name in (*self.types, *self.prescriptions):
+        for name in (*self.types, *self.prescriptions, *self.goals, *self.priorities):
             if name not in rows:
                 raise InputError(f"it has no structure '{name}'. {suggest(name, rows)}")
         prescriptions = {
@@ -165,16 +168,25 @@ class Patient:
         return dose[self.structures[self.find(structure)]]
 
     def check_prescriptions(self) -> None:
-        """Warn of each target whose dose is far from its prescription: the scale may be wrong."""
+        """Warn of each target whose dose is far from its prescription: it may be misread."""
+        source, cause = (
+            "plan",
+            (
+                f"The dose was multiplied by {self.scale:g}, because {self.scale_reason}. "
+                "Check the plan and --fractions."
+            ),
+        )
+        if self.plan is None:
+            source = "delivered dose"
+            cause = "Check the order of its axes, and that it is the whole course in Gy."
         for name, prescribed in self.prescriptions.items():
             if self.observed_dose is None or not len(self.structures[name]):
                 continue
             mean = self.dose_in(name).mean()
             if max(mean, prescribed) > FAR_FROM_PRESCRIPTION * min(mean, prescribed):
                 warnings.warn(
-                    f"patient '{self.name}': the plan gives '{name}' a mean of {mean:.4g} Gy, but "
-                    f"{prescribed:g} Gy is prescribed. The dose was multiplied by {self.scale:g}, "
-                    f"because {self.scale_reason}. Check the plan and --fractions.",
+                    f"patient '{self.name}': the {source} gives '{name}' a mean of {mean:.4g} Gy, "
+                    f"but {prescribed:g} Gy is prescribed. {cause}",
                     InputWarning,
                     stacklevel=2,
                 )

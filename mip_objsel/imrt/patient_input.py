@@ -16,6 +16,7 @@ from mip_objsel.imrt.protocol import (
     StructureRules,
     number_text,
 )
+from mip_objsel.imrt.protocol_record import protocol_record
 from mip_objsel.imrt.tailoring import reached, structure_rows, with_absolute_limits
 from mip_objsel.problem.arrays import Array, Indices, Matrix
 from mip_objsel.problem.constraint import Constraint
@@ -56,11 +57,18 @@ class PatientInput(Input):
     """An input that remembers the patient and the protocol that `patient_input` made it from.
 
     In `protocol`, the limits that were relative to the plan have become this patient's own.
+    `stated_protocol` is as it was given.
     """
 
     patient: Patient
     protocol: Protocol
+    stated_protocol: Protocol
     replanning_unit: ClassVar[str] = "Gy"
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        is_own = self.stated_protocol is self.patient.protocol
+        return {"protocol": protocol_record(self.stated_protocol), "own_protocols": is_own}
 
     def departures(self, plan: Array, counted: Sequence[int]) -> dict[str, float]:
         """For each structure with a candidate, the area between the two dose-volume histograms."""
@@ -169,7 +177,7 @@ def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
             f"beamlet {plan.argmin() + 1} of the plan is {plan.min():.4g}. "
             "Give weights that are not negative."
         )
-    protocol = with_absolute_limits(protocol, patient, dose)
+    stated, protocol = protocol, with_absolute_limits(protocol, patient, dose)
     objectives: list[Objective] = []
     constraints: list[Constraint] = []
     limits: list[Limit] = []
@@ -197,6 +205,7 @@ def _build(patient: Patient, protocol: Protocol | None) -> PatientInput:
         limits=limits,
         patient=patient,
         protocol=protocol,
+        stated_protocol=stated,
     )
 
 

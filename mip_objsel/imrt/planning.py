@@ -1,6 +1,8 @@
 """The forward problem with a result's objectives and weights, on an input old or new."""
 
 import math
+import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,10 +12,12 @@ from mip_objsel.convex.forward import solve_forward
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.patient_input import PatientInput, unchecked_input
 from mip_objsel.imrt.protocol import DOSE_LIMITS, RATIO_LIMITS, Protocol
+from mip_objsel.imrt.protocol_record import listing, protocol_differences, recorded_protocol
 from mip_objsel.imrt.statistics import DoseStatistics, dose_statistics
+from mip_objsel.imrt.tailoring import structure_rows
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
-from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.errors import InputError, InputWarning, suggest
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Inputs, as_instance
 from mip_objsel.problem.result import Comparison, InputFit, Result, format_gap
@@ -67,12 +71,18 @@ def plan(
     A patient needs no observed plan, and one that breaks a limit does no harm: the new plan keeps
     the limit, unless `relax_limits` widens it. Where the result has separate weights, those of the
     input `weights_of` are used, or else those of the input with the same name, or else their mean.
+    The protocol is the result's, unless another is given.
     """
+    result = result.truth if isinstance(result, Comparison) else result
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Expected a Result, not {type(result).__name__}. Read a file with read_result()."
+        )
+    relax_limits = relax_limits or bool((result.reading or {}).get("relax_limits"))
     if isinstance(given, Patient):
         is_observed = given.observed_dose is not None
-        return plan_for(
-            posed_patient(given, protocol), is_observed, result, weights_of, relax_limits
-        )
+        posed = posed_patient(given, protocol or result_protocol(result, given))
+        return plan_for(posed, is_observed, result, weights_of, relax_limits)
     if protocol is not None:
         raise InputError("A protocol is for a Patient, and this input has its own. Leave it out.")
     if len(inputs := as_instance(given).inputs) > 1:
@@ -80,22 +90,39 @@ def plan(
     return plan_for(inputs[0], True, result, weights_of, relax_limits)
 
 
+def result_protocol(result: Result, patient: Patient) -> Protocol | None:
+    """The protocol that the result keeps, if it suits the patient.
+
+    Where each patient of the result brought its own, so may this one.
+    """
+    if (stored := recorded_protocol(result.reading)) is None:
+        return None
+    if patient.protocol and (result.reading or {}).get("own_protocols"):
+        return None
+    try:
+        for rules in stored.structures:
+            if rules.objective_count or rules.has_limits:
+                structure_rows(patient, stored, rules.name)
+    except InputError as error:
+        message = f"The result's protocol does not suit {patient.name}, so it is not used: {error}"
+        warnings.warn(message, InputWarning, stacklevel=3)
+        return None
+    return stored
+
+
 def plan_for(
     posed: Input,
     is_observed: bool,
-    result: Result | Comparison,
+    result: Result,
     weights_of: str | None,
     relax_limits: bool,
 ) -> NewPlan:
     """`plan`, once the forward problem is posed."""
-    result = result.truth if isinstance(result, Comparison) else result
-    if not isinstance(result, Result):
-        raise InputError(
-            f"Expected a Result, not {type(result).__name__}. Read a file with read_result()."
-        )
     if relax_limits and is_observed:
         posed = posed.relaxed()
     weights, notes = _weights(result, posed.name, weights_of)
+    if (change := _other_protocol(result, posed)) is not None:
+        warnings.warn(change, InputWarning, stacklevel=3)
     if result.linearize:
         if is_observed and posed.observed is not None and _fits_named(result, posed.name):
             posed = posed.linearized(result.linearize)
@@ -103,6 +130,19 @@ def plan_for(
         else:
             notes.append("The weights were fitted to linearized squares. This plan uses true ones.")
     return forward_plan(posed, weights, is_observed, (*notes, *_caveats(result)), result.measure)
+
+
+def _other_protocol(result: Result, posed: Input) -> str | None:
+    stored, given = recorded_protocol(result.reading), recorded_protocol(posed.reading)
+    found = list(protocol_differences(stored, given)) if stored and given else []
+    if all((each or {}).get("own_protocols") for each in (result.reading, posed.reading)):
+        found = [each for each in found if not re.match(r"(.*\.)?(min|max)_", each)]  # limits
+    if not found:
+        return None
+    return (
+        f"The result was made with another protocol: {listing(found)}. Its weights may not mean "
+        "the same under this one."
+    )
 
 
 def forward_plan(

@@ -1,13 +1,21 @@
-"""A result's replanning error in words."""
+"""How far plans are from the observed dose, in words."""
 
 import shlex
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mip_objsel.problem.result import Result
 
 SEVERAL_GY = 3.0
 _MOST_NAMED = 3
+
+
+def nearest_plan_note(nearest: Mapping[str, Any]) -> str:
+    return (
+        f"The dose of {nearest['input']} was replaced by that of the nearest plan, which is "
+        f"{nearest['miss']:.2f} Gy off (root mean square)."
+    )
 
 
 def moved_far(result: "Result") -> dict[str, float]:

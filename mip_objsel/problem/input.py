@@ -130,6 +130,11 @@ class Input:
         """The objectives, and then the functions that the limits bound."""
         return (*self.objectives, *(limit.objective for limit in self.limits))
 
+    @property
+    def reading(self) -> dict[str, Any] | None:
+        """What an answer should keep of how this input was made."""
+        return None
+
     def variable_name(self, index: int) -> str:
         return f"x[{index + 1}]" if self.variable_names is None else self.variable_names[index]
 
@@ -248,6 +253,17 @@ class Input:
             raise InputError(
                 f"input '{self.name}': the observed plan breaks {'; '.join(map(str, breaches))}. "
                 "Correct the plan or the limit, or widen the limit with --relax-limits."
+            )
+
+    def check_positive(self, candidates: Sequence[int]) -> None:
+        """Refuse what the relative gap cannot divide by."""
+        values = self.observed_values
+        if bad := [k for k in candidates if not 0 < values[k] < np.inf]:
+            listed = ", ".join(f"'{self.objectives[k].name}' is {values[k]:.6g}" for k in bad)
+            raise InputError(
+                f"input '{self.name}': at the observed plan {listed}. The gap is a ratio, so "
+                "objectives must be positive there. Use --measure range, which needs no offset; "
+                "or add an offset, or use --exclude."
             )
 
     def relaxed(self) -> Self:

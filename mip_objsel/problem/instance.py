@@ -26,6 +26,8 @@ class Instance:
         if not inputs:
             raise InputError("The instance has no inputs. Give at least one.")
         object.__setattr__(self, "inputs", tuple(_aligned(each, inputs[0]) for each in inputs))
+        if self.reading is None and all(each.reading == inputs[0].reading for each in inputs[1:]):
+            object.__setattr__(self, "reading", inputs[0].reading)
 
     @property
     def objective_names(self) -> tuple[str, ...]:

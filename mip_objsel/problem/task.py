@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TypeAlias
 
-import numpy as np
-
 from mip_objsel.problem.batch import Batch, batches_of
 from mip_objsel.problem.certificate import Floors
 from mip_objsel.problem.errors import InputError, InputWarning, suggest
@@ -163,8 +161,8 @@ def pose(
             _warn(f"Left out, as the observed plan has them at or near their floor: {names}.")
     if not candidates:
         raise InputError("Every objective is left out. Exclude fewer, or add other candidates.")
-    if measure == "relative":
-        _check_positive(instance, candidates)
+    for each in instance.inputs if measure == "relative" else ():
+        each.check_positive(candidates)
     if warn and not drop_met and met and measure == "relative":
         _warn(
             f"The observed plan has {', '.join(met.values())} at or near the least possible value. "
@@ -225,18 +223,6 @@ def _already_met(batches: Sequence[Batch], candidates: list[int]) -> dict[int, s
             name = where[0].inputs[0].objectives[k].name
             met[k] = f"{name} (in {inputs})" if len(batches) > 1 else name
     return met
-
-
-def _check_positive(instance: Instance, candidates: list[int]) -> None:
-    for each in instance.inputs:
-        values = each.observed_values
-        if bad := [k for k in candidates if not 0 < values[k] < np.inf]:
-            listed = ", ".join(f"'{each.objectives[k].name}' is {values[k]:.6g}" for k in bad)
-            raise InputError(
-                f"input '{each.name}': at the observed plan {listed}. The gap is a ratio, so "
-                "objectives must be positive there. Use --measure range, which needs no offset; "
-                "or add an offset, or use --exclude."
-            )
 
 
 def _warn(message: str) -> None:

@@ -2,9 +2,10 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from mip_objsel.problem.advice import nearest_plan_note
 from mip_objsel.problem.clock import NEVER, Deadline, pulsing
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs, Instance, as_instance
@@ -93,6 +94,8 @@ class Question:
 
     def completed(self, result: Result, deadline: Deadline) -> Result:
         """With the replanning error, and the true gap if the inputs were linearized."""
+        nearest = map(nearest_plan_note, (self.given.reading or {}).get("nearest_plans", ()))
+        result = replace(result, notes=(*result.notes, *nearest))
         result = with_replanning(result, self.task, deadline)
         if self.linearize is None:
             return result

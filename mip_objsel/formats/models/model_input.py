@@ -14,9 +14,27 @@ _SECONDS_FOR_A_DIAGNOSIS = 5
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelInput(Input):
-    """`row_names` holds, for each constraint, its rows' names or their numbers in the file."""
+    """`row_names` holds, for each constraint, its rows' names or their numbers in the file.
+
+    `maximised` objectives were negated. `goal_example` shows how to give one a goal, by {name}.
+    """
 
     row_names: Sequence[Sequence[str | int]]
+    maximised: Sequence[str] = ()
+    goal_example: str = "--offset {name}=GOAL"
+
+    def check_positive(self, candidates: Sequence[int]) -> None:
+        for k in candidates:
+            name, value = self.objectives[k].name, self.observed_values[k]
+            if name in self.maximised and value <= 0:
+                raise InputError(
+                    f"input '{self.name}': objective '{name}' is maximised, so it is measured by "
+                    f"its shortfall from a goal, and that is {value + 0.0:.6g} at the observed "
+                    "plan. The gap is a ratio and needs it positive. Use --measure range, which "
+                    "needs no goal, or give one above what any plan reaches, with "
+                    f"{self.goal_example.format(name=name)}."
+                )
+        super().check_positive(candidates)
 
     def check_observed(self) -> None:
         for rows, names in zip(self.constraints, self.row_names, strict=False):

@@ -16,7 +16,7 @@ from scipy import sparse
 from mip_objsel.formats.fields import within
 from mip_objsel.formats.models.model_input import ModelInput
 from mip_objsel.formats.models.quadratics import convex_objective
-from mip_objsel.formats.models.senses import Offset, check_maximised, offsets_of
+from mip_objsel.formats.models.senses import Offset, offsets_of
 from mip_objsel.problem.arrays import as_rows
 from mip_objsel.problem.constraint import Constraint
 from mip_objsel.problem.errors import InputError, suggest
@@ -91,9 +91,9 @@ def from_pyomo(
             row_names=[[row.name for row in block] for block in blocks.values()],
             limits=limits,
             variable_names=[variable.name for variable in variables],
+            maximised=[each.name for each in candidates if not each.is_minimizing()],
+            goal_example="offset={{{name!r}: GOAL}}",
         )
-        maximised = [each.name for each in candidates if not each.is_minimizing()]
-        check_maximised(given, maximised, "offset={{{name!r}: GOAL}}")
     if relax_limits:
         return given.relaxed()
     given.check_observed()

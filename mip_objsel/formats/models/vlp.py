@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,14 +25,8 @@ _HEADER = "p vlp min|max ROWS COLUMNS ENTRIES OBJECTIVES ENTRIES"
 _BOUND_NUMBERS = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
 
 
-class LinearProgram(NamedTuple):
-    """A file holds no plan, so `input` has one of zeros. `maximised` objectives are negated."""
-
-    input: Input
-    maximised: tuple[str, ...]
-
-
-def read_vlp(path: FilePath, offset: Offset = None) -> LinearProgram:
+def read_vlp(path: FilePath, offset: Offset = None) -> Input:
+    """A file holds no plan, so the input has one of zeros."""
     with reading(path):
         records: _Records | None = None
         for number, line in enumerate(read_text(path).split("\n"), start=1):
@@ -130,7 +124,7 @@ class _Records:
                     f"{len(self.entries[letter]):,}. Correct the header, or the lines."
                 )
 
-    def program(self, name: str, offset: Offset) -> LinearProgram:
+    def program(self, name: str, offset: Offset) -> Input:
         names = tuple(f"f{k + 1}" for k in range(self.objectives))
         costs = (-1 if self.is_maximised else 1) * self._matrix("o", self.objectives)
         objectives = [
@@ -139,7 +133,7 @@ class _Records:
         ]
         lower, upper = self._bounds("j", self.columns, absent=(0.0, 0.0))
         blocks = self._constraints()
-        given = ModelInput(
+        return ModelInput(
             name,
             objectives,
             np.zeros(self.columns),
@@ -147,8 +141,8 @@ class _Records:
             upper=upper,
             constraints=[rows for rows, _ in blocks],
             row_names=[numbers for _, numbers in blocks],
+            maximised=names if self.is_maximised else (),
         )
-        return LinearProgram(given, names if self.is_maximised else ())
 
     def _constraints(self) -> list[tuple[Constraint, list[int]]]:
         """The rows of each sense, with their numbers in the file."""

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mip_objsel.formats.files import FilePath, read_npy, reading
 from mip_objsel.formats.planning.mat import read_mat
+from mip_objsel.formats.planning.workspace import field
 from mip_objsel.formats.text.vector_text import read_vector
 from mip_objsel.problem.arrays import Array, as_vector
 from mip_objsel.problem.errors import InputError
@@ -56,11 +57,9 @@ def read_observation(source: Any, *, is_dose: bool = False) -> Observation:
         return Observation(values, name, is_dose, labels=labels)
 
 
-def result_dose(path: FilePath) -> Observation | None:
-    """matRad's resultGUI.physicalDose, if the file has it."""
-    result = read_mat(path, {"resultGUI": ("physicalDose",)}).get("resultGUI")
-    cube = result.get("physicalDose") if isinstance(result, dict) else None
-    if not _is_array(cube):
+def result_dose(workspace: dict[str, Any]) -> Observation | None:
+    """matRad's resultGUI.physicalDose, if the workspace has it."""
+    if not _is_array(cube := field(workspace, "resultGUI", "physicalDose")):
         return None
     name = "resultGUI.physicalDose"
     return Observation(as_numbers(cube, name), name, is_dose=True, unscaled=True)
@@ -92,11 +91,11 @@ def as_numbers(values: Any, noun: str) -> Array:
 def _from_mat(path: FilePath, noun: str, is_dose: bool) -> Observation:
     """matRad's own result, or else the variable w or dose, or else the only array."""
     usual, source = "dose" if is_dose else "w", f"{noun} in {path}"
-    named = read_mat(path, {"resultGUI": (usual,), usual: None})
+    named = read_mat(path, {"resultGUI": (usual, "physicalDose"), usual: None})
     for owner in (named.get("resultGUI"), named):
         if isinstance(owner, dict) and _is_array(owner.get(usual), least=1):
             return Observation(as_numbers(owner[usual], noun), source, is_dose)
-    if cube := result_dose(path):
+    if cube := result_dose(named):
         return cube._replace(source=f"{cube.source} in {path}")
     arrays = {name: value for name, value in read_mat(path).items() if _is_array(value)}
     if not is_dose:

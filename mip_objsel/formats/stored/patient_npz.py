@@ -1,18 +1,22 @@
 """Our own compact patient file: plain arrays in an .npz, laid out as docs/patients.md describes."""
 
+import json
 from typing import Any
 
+import msgspec
 import numpy as np
 from scipy import sparse
 
 from mip_objsel.formats.fields import check_format, within
 from mip_objsel.formats.files import FilePath, atomic_write, damaged, read_npz, reading
 from mip_objsel.formats.stored.protocol_toml import parse_protocol, protocol_text
+from mip_objsel.imrt.goals import Goal
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Matrix
 from mip_objsel.problem.errors import InputError, suggest
 
-FORMAT = 1
+FORMAT = 2
+"""A patient with nothing from a cst is written in format 1, which lacks only that."""
 MAX_BEAMLETS = 10**7
 
 _LAYOUT = {  # each array's dtype kinds and number of dimensions
@@ -34,8 +38,10 @@ _LAYOUT = {  # each array's dtype kinds and number of dimensions
     "shared_voxels": ("b", 0),
     "positions": ("f", 2),
     "protocol": ("U", 0),
+    "cst": ("U", 0),
 }
-_OPTIONAL = ("plan", "delivered_dose", "shared_voxels", "positions", "protocol")
+_OPTIONAL = ("plan", "delivered_dose", "shared_voxels", "positions", "protocol", "cst")
+_Cst = tuple[dict[str, tuple[Goal, ...]], dict[str, float]]
 
 
 def write_patient(patient: Patient, path: FilePath) -> None:
@@ -43,8 +49,10 @@ def write_patient(patient: Patient, path: FilePath) -> None:
     dose, names, rows = patient.dose, list(patient.structures), list(patient.structures.values())
     with np.errstate(over="ignore"):
         single = dose.data.astype(np.float32)
+    cst = json.dumps([patient.goals, patient.priorities]) if patient.goals else None
     arrays: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if cst else 1,
+        "cst": cst,
         "name": patient.name,
         "dose_shape": dose.shape,
         "dose_data": single if np.array_equal(single, dose.data) else dose.data,
@@ -80,6 +88,11 @@ def read_patient_npz(path: FilePath) -> Patient:
         rows = np.split(arrays["structure_rows"], starts[1:-1])
         with within("its protocol"):
             protocol = parse_protocol(arrays["protocol"].item()) if "protocol" in arrays else None
+        try:
+            cst: Any = json.loads(arrays["cst"].item()) if "cst" in arrays else ({}, {})
+            goals, priorities = msgspec.convert(cst, _Cst)
+        except (ValueError, RecursionError, msgspec.ValidationError) as error:
+            raise damaged(f"'cst': {error}") from None
         return Patient(
             arrays["name"].item(),
             _dose(arrays),
@@ -97,6 +110,8 @@ def read_patient_npz(path: FilePath) -> Patient:
             protocol=protocol,
             scale=arrays["scale"].item(),
             scale_reason=arrays["scale_reason"].item(),
+            goals=goals,
+            priorities=priorities,
         )
 
 

@@ -43,7 +43,7 @@ def test_the_example_has_the_gap_worked_out_by_hand(write, name):
 
 
 def test_a_column_without_bounds_is_fixed_at_zero(write):
-    model = read_vlp(write(EXAMPLE.replace("j 2 d 0 4\n", ""))).input
+    model = read_vlp(write(EXAMPLE.replace("j 2 d 0 4\n", "")))
     assert (model.lower.tolist(), model.upper.tolist()) == ([0, 0, 1], [4, 0, 1])
 
 
@@ -60,7 +60,7 @@ def test_any_entries_survive(tmp_path_factory, entries):
     lines = [f"{'ao'[m]} {i + 1} {j + 1} {float(x)!r}" for (m, i, j), x in np.ndenumerate(entries)]
     path = tmp_path_factory.mktemp("vlp") / "a.vlp"
     path.write_text("\n".join(["p vlp min 2 3 6 2 6", *lines, "i 1 u 1", "i 2 u 2", "e"]))
-    model = read_vlp(path).input
+    model = read_vlp(path)
     assert np.array_equal(model.constraints[0].matrix.toarray(), entries[0])
     assert np.array_equal([f.coefficients for f in model.objectives], entries[1])
 

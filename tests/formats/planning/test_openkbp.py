@@ -1,0 +1,95 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import mip_objsel
+from mip_objsel import InputError, InputWarning, Patient
+from mip_objsel.imrt.nearest_plan import nearest_plan
+
+MASK = [5, 130, 16_390, 2_097_151]
+
+
+def matrix(layout="csr"):
+    entries = [1.0, 2, 3, 4, 9], ([*MASK, 7], [0, 1, 0, 1, 1])
+    return sparse.coo_array(entries, (128**3, 2)).asformat(layout)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    lists = {"possible_dose_mask": MASK, "PTV70": [130], "Brainstem": [5, 7], "Ring": [16_390]}
+    for name, voxels in lists.items():
+        (tmp_path / f"{name}.csv").write_text(",data\n" + "".join(f"{v},\n" for v in voxels))
+    (tmp_path / "dose.csv").write_text(",data\n5,10.5\n130,70\n2097151,3\n")
+    (tmp_path / "voxel_dimensions.csv").write_text("4\n3\n2.5\n")
+    (tmp_path / "table.csv").write_text("method,gap\nsearch,1.1\n")
+    sparse.save_npz(tmp_path / "dij.npz", matrix())
+    return tmp_path
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
+def test_only_the_masks_voxels_are_kept(folder, layout):
+    sparse.save_npz(folder / "dij.npz", matrix(layout))
+    patient = mip_objsel.read_patient(folder)
+    assert patient.dose.toarray().tolist() == [[1, 0], [0, 2], [3, 0], [0, 4]]
+    assert patient.delivered_dose.tolist() == [10.5, 70, 0, 3]
+    rows = {name: own.tolist() for name, own in patient.structures.items()}
+    assert rows == {"Brainstem": [0], "PTV70": [1], "Ring": [2], "Body": [0, 1, 2, 3]}
+    assert patient.prescriptions == {"PTV70": 70}
+    assert patient.positions[1:3].tolist() == [[3, 0, 5], [0, 4, 15]]
+
+
+def test_a_cube_is_in_the_data_sets_own_order(folder):
+    cube = np.zeros((128, 128, 128))
+    cube[0, 1, 2], cube[-1, -1, -1] = 66, 132
+    assert mip_objsel.read_patient(folder, dose=cube).delivered_dose.tolist() == [0, 66, 0, 132]
+
+
+def test_a_table_saved_by_a_spreadsheet_reads_the_same(folder):
+    (folder / "dose.csv").write_bytes(";data\r\n5;10,5\r\n130;70\r\n".encode("utf-8-sig"))
+    assert mip_objsel.read_patient(folder).delivered_dose.tolist() == [10.5, 70, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("dij.npz", None, "no dij.npz"),
+        ("possible_dose_mask.csv", None, "no possible_dose_mask.csv"),
+        ("dose.csv", ",data\n5,1\n5,2\n", "dose.csv: it lists the voxel 5 twice"),
+        ("dose.csv", ",data\n5,10,5\n", "dose.csv: line 2"),
+        ("dose.csv", ",data\n5,nan\n", "dose.csv: line 2"),
+        ("PTV70.csv", ",data\n130,\n2097152,\n", "PTV70.csv: line 3"),
+        ("voxel_dimensions.csv", "1.5\n2.5\n", "three lengths"),
+    ],
+)
+def test_bad_files_are_named(folder, name, text, message):
+    (folder / name).write_text(text) if text else (folder / name).unlink()
+    with pytest.raises(InputError, match=message):
+        mip_objsel.read_patient(folder)
+
+
+def test_a_matrix_with_wild_indices_is_refused(folder):
+    wild = matrix()
+    wild.indices[0] = 10**6
+    sparse.save_npz(folder / "dij.npz", wild)
+    with pytest.raises(InputError, match=r"dij\.npz: it holds no sparse matrix"):
+        mip_objsel.read_patient(folder)
+
+
+def test_the_nearest_plan_by_hand(folder):
+    with pytest.warns(InputWarning, match=r"31\.04 Gy off"):
+        patient = mip_objsel.read_patient(folder, nearest_plan=True)
+    assert patient.plan.tolist() == [10.5 / 10, 152 / 20]
+
+
+def test_the_nearest_plan_is_cvxpys_even_with_idle_and_repeated_beamlets():
+    random = np.random.default_rng(1)
+    beams = random.uniform(0, 1, (40, 12)) * 10.0 ** random.integers(-3, 3, 12)
+    beams, dose = np.c_[beams, beams[:, 0], np.zeros(40)], random.uniform(0, 70, 40)
+    patient = Patient("p", beams, {"Body": range(40)}, delivered_dose=dose)
+    x, plan = cp.Variable(14, nonneg=True), nearest_plan(patient)
+    cp.Problem(cp.Minimize(cp.norm(beams @ x - dose))).solve(cp.CLARABEL)
+    assert plan.min() == 0
+    assert beams @ plan == pytest.approx(beams @ x.value, abs=5e-3)
+    assert nearest_plan(patient, known := plan * (1 + 1e-7)) is known
+    assert nearest_plan(patient, plan * 1.001).tolist() == plan.tolist()
