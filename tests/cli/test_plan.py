@@ -74,6 +74,7 @@ def test_a_multi_objective_lp_needs_no_observed_point(run):
     Path("lp.vlp").write_text("\n".join([*rows, "j 1 d 1 4", "j 2 d 0 4", "e", ""]))
     Path("seen.txt").write_text("3\n2\n")
     run("fit lp.vlp --plan seen.txt --objective f1 --output lp.json")
+    Path("seen.txt").unlink()
     printed = json.loads(run("plan lp.vlp --result lp.json --json"))
     assert printed["values"] == pytest.approx({"f1": 1})
     assert (printed["notes"], "observed" in printed) == ([], False)

@@ -145,4 +145,4 @@ def test_arguments_of_the_wrong_kind_are_refused():
     with pytest.raises(InputError, match="protocol is for a Patient"):
         plan(patient_input(patient), result, protocol=patient.protocol)
     with pytest.raises(InputError, match="needs a protocol"):
-        plan(replace(patient, plan=None, protocol=None), result)
+        plan(replace(patient, plan=None, protocol=None), replace(result, reading=None))

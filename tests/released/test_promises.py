@@ -68,3 +68,19 @@ def test_certificates_of_both_formats_are_exact_and_an_old_result_gets_its_grade
             outcome = mip_objsel.verify(instance, path)
             assert (outcome.proven, outcome.proof) == (True, "exact")
     assert mip_objsel.read_result(STORED / "result.json").proof == "numerical"
+
+
+def test_files_of_the_range_measure_and_a_patient_with_goals_still_open(tmp_path):
+    folder, instance = HERE / "format_2", mip_objsel.load(STORED / "patient.npz")
+    assert mip_objsel.verify(instance, folder / "range_certificate.npz").proof == "exact"
+    stored = mip_objsel.read_result(folder / "range_result.json")
+    checkpoint = mip_objsel.Checkpoint(shutil.copy(folder / "range_checkpoint.npz", tmp_path))
+    question = {"measure": "range", "per_group": 1, "exclude": stored.excluded}
+    resumed = mip_objsel.select(instance, 2, checkpoint=checkpoint, **question)
+    assert resumed.gap == pytest.approx(stored.gap, rel=1e-4)
+    assert resumed.convex_solves < stored.convex_solves / 2
+    assert mip_objsel.plan(instance, stored).gap == pytest.approx(stored.gap, rel=1e-4)
+    protocol = mip_objsel.draft_protocol(
+        mip_objsel.read_patient(folder / "patient.npz"), with_cst=True
+    )
+    assert (protocol.structures[0].min_dose, protocol.structures[1].minus) == (50, ("PTV",))

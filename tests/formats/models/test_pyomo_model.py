@@ -49,7 +49,8 @@ def test_a_quadratic_constraint_binds(model):
 def test_a_maximised_concave_objective_is_its_shortfall_from_a_goal(model):
     model.gain = pyo.Objective(expr=9 - (model.x[1] - 1) ** 2, sense=pyo.maximize)
     with pytest.raises(InputError, match=r"'gain' is maximised.*offset=\{'gain': GOAL\}"):
-        from_pyomo(model)
+        fit(from_pyomo(model), ["gain"])
+    assert fit(from_pyomo(model), ["gain", "second"], measure="range").gap > 1
     assert fit(from_pyomo(model, offset={"gain": 10}), ["gain"]).gap == pytest.approx(5, rel=1e-4)
 
 

@@ -89,7 +89,7 @@ def test_a_cort_folders_own_plan_chooses_its_beams(cort, save_mat):
         ({"Gantry0_Couch0_D": {"D": [[1], [np.nan]]}}, None, r"_D.mat: D\(2, 1\) is nan"),
         ({"Gantry20_Couch0_beamletSol": {"beamx": [1, 2]}}, None, "2 weights, but its beam has 1"),
         ({f"Gantry{g}_Couch5_D": {} for g in range(20)}, None, "offers 23 beams.*--beams"),
-        ({"D_PTV": {}}, None, "folder with both"),
+        ({"D_PTV": {}}, None, "folder with more than one"),
     ],
 )
 def test_a_fault_in_a_cort_folder_is_named(cort, save_mat, files, beams, message):

@@ -50,6 +50,7 @@ def random_input(random, name):
         if kind.name == "linear":
             return Objective("größe", "linear", coefficients=numbers(4), group='a "group"')
         level = {kind.level_field: numbers(3) if kind.hinged else 2.5} if kind.level_field else {}
+        level |= {"fraction": 0.4} if kind.tail else {}
         return Objective(kind.name, kind.name, matrix=matrix, offset=random.normal(), **level)
 
     matrix = sparse.csr_array(numbers(3, 4) * (random.random((3, 4)) < 0.6))
