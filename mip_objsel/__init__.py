@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mip_objsel.formats.models.pyomo_model import from_pyomo
     from mip_objsel.formats.stored.checkpoint import Checkpoint
     from mip_objsel.formats.stored.result_json import read_result
+    from mip_objsel.formulations.problem_data import proven_bounds
     from mip_objsel.imrt.draft import draft_protocol
     from mip_objsel.imrt.patient import Patient
     from mip_objsel.imrt.patient_input import patient_input
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
         plot_shares,
     )
     from mip_objsel.selection.compare import compare
-    from mip_objsel.selection.models import build_model, solve_model
+    from mip_objsel.selection.models import build_model, forward_problem, solve_model
     from mip_objsel.selection.select import fit, select
 
 _MODULES = {
@@ -69,7 +70,8 @@ _MODULES = {
         "plot_shares",
     ],
     "selection.compare": ["compare"],
-    "selection.models": ["build_model", "solve_model"],
+    "selection.models": ["build_model", "forward_problem", "solve_model"],
+    "formulations.problem_data": ["proven_bounds"],
     "selection.select": ["fit", "select"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

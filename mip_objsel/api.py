@@ -66,13 +66,16 @@ def save(
         write_instance(as_instance(value), path)
 
 
-def export_model(model: Any, path: FilePath) -> list[Path]:
-    """Write a model from `build_model` as .lp, .mps or .nl. Returns the files that were written."""
+def export_model(model: Any, path: FilePath, *, as_printed: bool = False) -> list[Path]:
+    """Write a model from `build_model` as .lp, .mps or .nl. Returns the files that were written.
+
+    It has its strong-duality rows, unless it is to be `as_printed`. MPS minimises −ε.
+    """
     from mip_objsel.formulations.export import model_texts
 
     path, suffix = Path(path), Path(path).suffix.lower()
     with reading(path):
-        texts = model_texts(model, suffix)
+        texts = model_texts(model, suffix, as_printed)
     files = {
         path if ending == suffix else path.with_suffix(ending): text
         for ending, text in texts.items()

@@ -1,35 +1,72 @@
 """The MILP with K binaries and no big-M.
 
-With r_k(x) = f_k(x) / f_k(x̂) = c_k + C_k·x, and the rows G·x + g ≤ 0 and A·x + a = 0, the
-follower's value v(β) = min β·r(x) is that of its dual LP. The leader maximises v(β) too, so the
-two maxima merge:
+Each ratio r_k, inequality g_i ≤ 0 and equality h_e = 0 is a function c[f] + a[f]·x. The follower's
+value, min β·r(x), is that of its dual LP. The leader maximises it too, so the two maxima merge.
 
-    maximise    ε                               goal
-    subject to  ε = β·c + σ·g + π·a             dual_objective
-                Cᵀβ + Gᵀσ + Aᵀπ = 0,  σ ≥ 0     input[p].stationarity
-                Σβ = 1,  0 ≤ β ≤ ξ              normalisation, only_selected
-                Σξ ≤ θ,  ξ binary               cardinality
-
-The gap is 1/ε. Run it with:
-
-    python models/dual.py
-    pyomo solve models/dual.py --solver=highs
+    python models/dual.py instances/big_m_trap.json --size 2
 """
 
+import argparse
 from pathlib import Path
+
+import pyomo.environ as pyo
 
 import mip_objsel
 
-instance = mip_objsel.load(Path(__file__).parents[1] / "instances" / "big_m_trap.json")
-model = mip_objsel.build_model(instance, size=2, method="dual")
+EXAMPLE = Path(__file__).parents[1] / "instances" / "big_m_trap.json"
 
 
-def pyomo_postprocess(options, instance, results):
-    """`pyomo solve` calls this with the solved model. Its answer is not rechecked."""
-    print("selected:", [name for name, chosen in instance.select.items() if chosen.value > 0.5])
-    print("gap:", 1 / instance.goal())
+def build(problem, size):
+    if problem.squared:
+        raise ValueError("This model is linear, and the instance has squares. Use extensive.py.")
+    m = pyo.ConcreteModel("dual")
+    m.J = pyo.Set(initialize=problem.variables)
+    m.K = pyo.Set(initialize=problem.objectives)
+    m.I = pyo.Set(initialize=problem.inequalities)
+    m.E = pyo.Set(initialize=problem.equalities)
+    m.F = pyo.Set(initialize=[*m.K, *m.I, *m.E], doc="all functions")
+    m.c = pyo.Param(m.F, initialize=problem.constant)
+    m.a = pyo.Param(m.F, m.J, initialize=problem.linear, default=0)
+
+    m.select = pyo.Var(m.K, within=pyo.Binary)  # ξ
+    m.share = pyo.Var(m.K, bounds=(0, 1))  # β
+    m.multiplier = pyo.Var(m.I, bounds=(0, None))  # σ
+    m.price = pyo.Var(m.E)  # π
+    weight = {**m.share, **m.multiplier, **m.price}  # of each function in the Lagrangian
+
+    m.cardinality = pyo.Constraint(expr=sum(m.select[k] for k in m.K) <= size)  # (4b)
+    m.only_selected = pyo.Constraint(m.K, rule=lambda m, k: m.share[k] <= m.select[k])  # (4c)
+    m.normalisation = pyo.Constraint(expr=sum(m.share[k] for k in m.K) == 1)  # (4d)
+
+    @m.Constraint(m.J)  # (4g)
+    def stationarity(m, j):
+        terms = [m.a[f, j] * weight[f] for f in m.F if m.a[f, j]]
+        return sum(terms) == 0 if terms else pyo.Constraint.Skip
+
+    m.goal = pyo.Objective(expr=sum(m.c[f] * weight[f] for f in m.F), sense=pyo.maximize)  # ε
+    return m
+
+
+def pyomo_create_model(options=None, model_options=None):
+    """For `pyomo solve`."""
+    return build(mip_objsel.forward_problem(mip_objsel.load(EXAMPLE)), 2)
+
+
+def solve(instance, size, solver="highs"):
+    """The set and its gap, on the solver's word. Several inputs share their weights."""
+    m = build(mip_objsel.forward_problem(instance), size)
+    pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
+    return [k for k in m.K if m.select[k].value > 0.5], 1 / pyo.value(m.goal)
 
 
 if __name__ == "__main__":
-    result = mip_objsel.solve_model(model)
-    print(result)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("instance", nargs="?", default=EXAMPLE)
+    parser.add_argument("--size", type=int, default=2)
+    parser.add_argument("--solver", default="highs")
+    given = parser.parse_args()
+    try:
+        selected, gap = solve(mip_objsel.load(given.instance), given.size, given.solver)
+    except ValueError as error:
+        parser.error(str(error))
+    print(f"selected: {', '.join(selected)}\ngap: {gap:.6f}")

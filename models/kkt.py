@@ -1,42 +1,97 @@
 """Formulation (4): the follower's KKT conditions, with a proven M for each row.
 
-With r_k(x) = f_k(x) / f_k(x̂) = c_k + C_k·x, and the rows G·x + g ≤ 0 and A·x + a = 0:
+Each ratio r_k, inequality g_i ≤ 0 and equality h_e = 0 is a function c[f] + a[f]·x.
 
-    maximise    ε                                 (4a)        goal
-    subject to  Σξ ≤ θ,  ξ binary                 (4b)        cardinality
-                0 ≤ β ≤ ξ,  Σβ = 1                (4c), (4d)  only_selected, normalisation
-                A·x + a = 0                       (4e)        input[p].equality
-                G·x + g + slack = 0,  slack ≥ 0   (4f)        input[p].inequality
-                Cᵀβ + Gᵀσ + Aᵀπ = 0,  σ ≥ 0       (4g)        input[p].stationarity
-                slack ≤ M·s,  s binary            (4h)        input[p].slack_only_if_loose
-                σ ≤ M'·(1 − s)                    (4i)        input[p].multiplier_only_if_tight
-                ε = β·c + σ·g + π·a                           dual_objective
-
-The last row is β·r(x), made linear by the others. M is the row's largest slack, reached at some
-feasible x°, and M' = max over k of (r_k(x°) − min r_k) / M.
-
-The gap is 1/ε. Run it with:
-
-    python models/kkt.py
-    pyomo solve models/kkt.py --solver=highs
+    python models/kkt.py instances/big_m_trap.json --size 2
 """
 
+import argparse
 from pathlib import Path
+
+import pyomo.environ as pyo
 
 import mip_objsel
 
-instance = mip_objsel.load(Path(__file__).parents[1] / "instances" / "big_m_trap.json")
-model = mip_objsel.build_model(instance, size=2, method="kkt")
+EXAMPLE = Path(__file__).parents[1] / "instances" / "big_m_trap.json"
 
 
-def pyomo_postprocess(options, instance, results):
-    """`pyomo solve` calls this with the solved model. Its answer is not rechecked."""
-    print("selected:", [name for name, chosen in instance.select.items() if chosen.value > 0.5])
-    print("gap:", 1 / instance.goal())
+def build(problem, size):
+    if problem.squared:
+        raise ValueError("This model is linear, and the instance has squares. Use extensive.py.")
+    m, bounds = pyo.ConcreteModel("kkt"), mip_objsel.proven_bounds(problem)
+    m.J = pyo.Set(initialize=problem.variables)
+    m.K = pyo.Set(initialize=problem.objectives)
+    m.I = pyo.Set(initialize=problem.inequalities)
+    m.E = pyo.Set(initialize=problem.equalities)
+    m.F = pyo.Set(initialize=[*m.K, *m.I, *m.E], doc="all functions")
+    m.c = pyo.Param(m.F, initialize=problem.constant)
+    m.a = pyo.Param(m.F, m.J, initialize=problem.linear, default=0)
+    m.Pairs = pyo.Set(initialize=list(bounds.multiplier), doc="the rows that can have slack")
+    m.M_slack = pyo.Param(m.I, initialize=bounds.slack)
+    m.M_multiplier = pyo.Param(m.Pairs, initialize=bounds.multiplier)
+    least = min(bounds.least_ratio.values())
+    m.M_ratio = pyo.Param(m.K, initialize=lambda m, k: bounds.most_ratio[k] - least)
+
+    m.select = pyo.Var(m.K, within=pyo.Binary)  # ξ
+    m.share = pyo.Var(m.K, bounds=(0, 1))  # β
+    m.multiplier = pyo.Var(m.I, bounds=(0, None))  # σ
+    m.price = pyo.Var(m.E)  # π
+    m.x = pyo.Var(m.J, bounds=lambda m, j: (bounds.lower[j], bounds.upper[j]))
+    m.slack = pyo.Var(m.I, bounds=lambda m, i: (0, m.M_slack[i]))
+    m.loose = pyo.Var(m.Pairs, within=pyo.Binary)  # s
+    m.epsilon = pyo.Var()
+    weight = {**m.share, **m.multiplier, **m.price}  # of each function in the Lagrangian
+    m.f = pyo.Expression(m.F, rule=lambda m, f: m.c[f] + sum(m.a[f, j] * m.x[j] for j in m.J))
+
+    m.goal = pyo.Objective(expr=m.epsilon, sense=pyo.maximize)  # (4a)
+    m.cardinality = pyo.Constraint(expr=sum(m.select[k] for k in m.K) <= size)  # (4b)
+    m.only_selected = pyo.Constraint(m.K, rule=lambda m, k: m.share[k] <= m.select[k])  # (4c)
+    m.normalisation = pyo.Constraint(expr=sum(m.share[k] for k in m.K) == 1)  # (4d)
+    m.equality = pyo.Constraint(m.E, rule=lambda m, e: m.f[e] == 0)  # (4e)
+    m.inequality = pyo.Constraint(m.I, rule=lambda m, i: m.f[i] + m.slack[i] == 0)  # (4f)
+
+    @m.Constraint(m.J)  # (4g)
+    def stationarity(m, j):
+        return sum(m.a[f, j] * weight[f] for f in m.F) == 0
+
+    @m.Constraint(m.Pairs)  # (4h)
+    def slack_only_if_loose(m, i):
+        return m.slack[i] <= m.M_slack[i] * m.loose[i]
+
+    @m.Constraint(m.Pairs)  # (4i)
+    def multiplier_only_if_tight(m, i):
+        return m.multiplier[i] <= m.M_multiplier[i] * (1 - m.loose[i])
+
+    # At a KKT point, β·r(x) equals the dual objective, which is linear.
+    m.dual_objective = pyo.Constraint(expr=m.epsilon == sum(m.c[f] * weight[f] for f in m.F))
+
+    @m.Constraint(m.K)  # Not in the paper. It implies (4h) and (4i), and leads solvers to points.
+    def strong_duality(m, k):
+        return m.f[k] <= m.epsilon + m.M_ratio[k] * (1 - m.select[k])
+
+    return m
+
+
+def pyomo_create_model(options=None, model_options=None):
+    """For `pyomo solve`."""
+    return build(mip_objsel.forward_problem(mip_objsel.load(EXAMPLE)), 2)
+
+
+def solve(instance, size, solver="highs"):
+    """The set and its gap, on the solver's word. Several inputs share their weights."""
+    m = build(mip_objsel.forward_problem(instance), size)
+    pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
+    return [k for k in m.K if m.select[k].value > 0.5], 1 / pyo.value(m.goal)
 
 
 if __name__ == "__main__":
-    result = mip_objsel.solve_model(model)
-    for row in result.big_m:
-        print(f"{row.row:12} M = {row.slack:<10.4g} M' = {row.multiplier:.4g}")
-    print(result)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("instance", nargs="?", default=EXAMPLE)
+    parser.add_argument("--size", type=int, default=2)
+    parser.add_argument("--solver", default="highs")
+    given = parser.parse_args()
+    try:
+        selected, gap = solve(mip_objsel.load(given.instance), given.size, given.solver)
+    except ValueError as error:
+        parser.error(str(error))
+    print(f"selected: {', '.join(selected)}\ngap: {gap:.6f}")

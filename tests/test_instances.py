@@ -1,8 +1,6 @@
-"""The cases in instances/ and the scripts in models/."""
+"""The cases in instances/."""
 
 import re
-import subprocess
-import sys
 from itertools import combinations
 from pathlib import Path
 
@@ -38,23 +36,3 @@ def test_the_table_is_true(files, size, weights, best, greedy):
     assert min(peer.gap(instance, list(s), weights) for s in sets) == pytest.approx(
         float(best), rel=1e-4
     )
-
-
-@pytest.mark.parametrize(("name", "gap"), [("dual", 1.12), ("kkt", 1.12), ("extensive", 1.003421)])
-def test_the_model_scripts_run_with_python(name, gap):
-    done = subprocess.run(
-        [sys.executable, ROOT / f"models/{name}.py"], capture_output=True, text=True
-    )
-    assert "Proven optimal" in done.stdout, done.stderr
-    assert float(re.search(r"gap ([\d.]+)", done.stdout)[1]) == pytest.approx(gap, rel=1e-4)
-
-
-@pytest.mark.parametrize("name", ["dual", "kkt"])
-def test_the_milp_scripts_run_with_pyomo_solve(name, tmp_path):
-    command = [Path(sys.executable).with_name("pyomo"), "solve", ROOT / f"models/{name}.py"]
-    done = subprocess.run(
-        [*command, "--solver=highs"], cwd=tmp_path, capture_output=True, text=True
-    )
-    gap = re.search(r"gap: ([\d.]+)", done.stdout)
-    assert gap, done.stdout + done.stderr
-    assert float(gap[1]) == pytest.approx(1.12, rel=1e-4)

@@ -7,7 +7,15 @@ from typer import Option
 
 import mip_objsel
 from mip_objsel.cli.console import progress_display
-from mip_objsel.cli.options import CheckpointFile, Effort, Modelling, Restrictions, Size, Tuning
+from mip_objsel.cli.options import (
+    CheckpointFile,
+    Distance,
+    Effort,
+    Modelling,
+    Restrictions,
+    Size,
+    Tuning,
+)
 from mip_objsel.cli.outputs import (
     CertificateFile,
     Outputs,
@@ -23,7 +31,9 @@ def compare(
     *,
     size: Size,
     sources: Sources,
-    truth: Annotated[str, Option(metavar="METHOD", help="The exact method.")] = "search",
+    truth: Annotated[
+        str | None, Option(metavar="METHOD", help="The exact method.  [default: as for select]")
+    ] = None,
     method: Annotated[
         list[str] | None, Option(metavar="NAME", help="Run only these heuristics. Repeatable.")
     ] = None,
@@ -32,6 +42,7 @@ def compare(
     ] = None,
     path: Annotated[bool, Option("--path", help="Compare at every size from 1 to N.")] = False,
     modelling: Modelling,
+    distance: Distance = "gap",
     restrictions: Restrictions,
     effort: Effort,
     checkpoint: CheckpointFile = None,
@@ -57,6 +68,7 @@ def compare(
             instance,
             size,
             truth=truth,
+            distance=distance,
             own={"yours": objective} if objective else None,
             path=path,
             checkpoint=mip_objsel.Checkpoint(checkpoint) if checkpoint else None,

@@ -7,7 +7,7 @@ from typer import Option
 
 import mip_objsel
 from mip_objsel.cli.console import output as console
-from mip_objsel.cli.options import Distance, Modelling, Restrictions, Size
+from mip_objsel.cli.options import AsPrinted, Distance, Modelling, Restrictions, Size
 from mip_objsel.cli.outputs import check_targets
 from mip_objsel.cli.sources import Sources
 from mip_objsel.report.terminal import say
@@ -23,6 +23,7 @@ def export(
     distance: Distance = "gap",
     restrictions: Restrictions,
     big_m: Annotated[float | None, Option(metavar="VALUE", help="kkt: one fixed M.")] = None,
+    as_printed: AsPrinted = False,
 ) -> None:
     """Write a formulation for a solver of your own."""
     check_targets([output], sources.paths)
@@ -30,10 +31,12 @@ def export(
     model = mip_objsel.build_model(
         sources.load(), size, method, distance=distance, big_m=big_m, **options
     )
-    written = mip_objsel.export_model(model, output)
+    written = mip_objsel.export_model(model, output, as_printed=as_printed)
     goal = (
         "ε, and the gap is 1/ε" if model.formulation.maximises_epsilon else f"the mean {distance}"
     )
+    if model.formulation.maximises_epsilon and output.suffix.lower() == ".mps":
+        goal = "−ε, since MPS files minimise, and the gap is 1/ε"
     say(
         console,
         f"Wrote {', '.join(map(str, written))}: {model.nvariables():,} variables, "

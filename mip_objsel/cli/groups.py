@@ -18,7 +18,7 @@ _SECTIONS = {
     "Output": "output report json csv write_protocol",
     "Long runs": "time_limit checkpoint workers scheduler",
     "For studying the heuristics": "group ridge dissimilarity penalty no_prune",
-    "For studying the formulations": "solver linearize big_m start without details",
+    "For studying the formulations": "solver linearize big_m start without as_printed details",
 }
 _FEW_OPTIONS = 10
 

@@ -6,14 +6,19 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from mip_objsel.problem.arrays import as_number
 from mip_objsel.problem.errors import InputError
 
 Size = Annotated[int, Option(metavar="N", help="The most objectives that a set may have.")]
 Distance = Annotated[
-    str, Option(metavar="NAME", help="What to minimise: gap, l1, linf, ideal-l1 or ideal-l2.")
+    str, Option(metavar="NAME", help="What to minimise: gap, l1, l2, linf, ideal-l1 or ideal-l2.")
 ]
 CheckpointFile = Annotated[
     Path | None, Option(metavar="FILE", help="Save the work as it goes, and resume from it.")
+]
+
+AsPrinted = Annotated[
+    bool, Option("--as-printed", help="The formulation as in the paper, with nothing added.")
 ]
 
 
@@ -92,7 +97,9 @@ class Tuning(_Keywords):
         list[str] | None,
         Option(metavar="NAME", help="greedy-roi: the groups, in order. Repeatable."),
     ] = None
-    ridge: Annotated[float | None, Option(metavar="RHO", help="anatomy: ρ in the Gramians.")] = None
+    ridge: Annotated[
+        str | None, Option(metavar="RHO", help="anatomy: ρ in the Gramians, or auto.")
+    ] = None
     dissimilarity: Annotated[
         str | None,
         Option(metavar="A,B,C", help="anatomy: of distance, kind and threshold.  [default: 5,5,1]"),
@@ -114,15 +121,21 @@ class Tuning(_Keywords):
         float | None, Option(metavar="VALUE", help="kkt: one fixed M. The result is never proven.")
     ] = None
     start: Annotated[
-        str | None, Option(metavar="dual|greedy|cold", help="kkt: where the MIP start comes from.")
+        str | None,
+        Option(
+            metavar="dual|greedy|cold",
+            help="Where the first incumbent comes from. cold has none, and no cuts from plans.",
+        ),
     ] = None
     without: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Switch off priority (kkt), or cuts, fbbt, obbt or partitions (extensive).",
+            help="Switch off strong-duality, fbbt, obbt, partitions, priority (kkt) or cuts "
+            "(extensive). Repeatable.",
         ),
     ] = None
+    as_printed: AsPrinted = False
 
     def keywords(self) -> dict[str, Any]:
         given = super().keywords()
@@ -132,6 +145,8 @@ class Tuning(_Keywords):
             given["group_order"] = given.pop("group")
         if self.dissimilarity is not None:
             given["dissimilarity"] = _numbers(self.dissimilarity, "--dissimilarity")
+        if self.ridge not in (None, "auto"):
+            given["ridge"] = as_number(self.ridge, "--ridge")
         if self.penalty is not None and self.penalty != "auto":
             penalties = _numbers(self.penalty, "--penalty")
             given["penalty"] = penalties[0] if len(penalties) == 1 else penalties

@@ -16,7 +16,7 @@ from mip_objsel.cli.outputs import (
     wanted,
 )
 from mip_objsel.cli.sources import Sources
-from mip_objsel.report.tables import big_m_table, rounds_table
+from mip_objsel.report.tables import big_m_table, rounds_table, stages_table
 from mip_objsel.report.terminal import show_tables
 
 
@@ -49,7 +49,7 @@ def select(
     outputs: Outputs,
     certificate: CertificateFile = None,
     details: Annotated[
-        bool, Option("--details", help="List the constants of kkt, or the rounds of extensive.")
+        bool, Option("--details", help="List what each stage added, the rounds, and the Ms.")
     ] = False,
     tuning: Tuning,
 ) -> None:
@@ -74,7 +74,7 @@ def select(
             | wanted(certificate),
         )
     if details and not outputs.json:
-        show_tables(output, [big_m_table(result), rounds_table(result)])
+        show_tables(output, [big_m_table(result), rounds_table(result), stages_table(result)])
     outputs.deliver(instance, result, certificate)
     finish(result)
 

@@ -31,12 +31,15 @@ def ideal_value(batch: Batch, k: int, deadline: Deadline = NEVER) -> tuple[float
 
 
 def solve_ideal_point(
-    batch: Batch, chosen: Subset, ideal: Array, q: int, deadline: Deadline = NEVER
+    batch: Batch, chosen: Subset, ideal: Array, units: Array, q: int, deadline: Deadline = NEVER
 ) -> IdealFit:
-    """`ideal` holds a bracket on each chosen objective's minimum, one a row."""
+    """`ideal` holds a bracket on each chosen objective's minimum, one a row.
+
+    `units` is what a ratio of 1 counts for in the distance.
+    """
     objectives = np.array(chosen)
-    scales, weights = batch.scales[objectives], np.zeros(len(batch.scales))
-    weights[objectives] = 1.0
+    factors, scales, weights = units / batch.scales, units[objectives], np.zeros(len(units))
+    weights[objectives], ideal = factors[objectives], ideal * factors[objectives, None]
     if q == 1:
         bracket = solve_forward(batch, weights, precision=_PRECISION, deadline=deadline)
         lower = bracket.lower * scales.sum() - ideal[:, 1].sum()
@@ -46,7 +49,7 @@ def solve_ideal_point(
         lower = np.sqrt(max(bracket.lower, 0.0)) * scales.max()
     distances = np.maximum(bracket.ratios[objectives] * scales - ideal[:, 0], 0.0)
     if q == 2 and distances.any():
-        weights[objectives] = distances  # (17b)
+        weights[objectives] *= distances  # (17b)
     shares = weights * batch.scales
     upper = float(np.linalg.norm(distances, q))
     return IdealFit(min(max(float(lower), 0.0), upper), upper, shares / shares.sum())

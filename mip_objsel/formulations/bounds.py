@@ -128,10 +128,13 @@ class _Minimiser:
         return _Least(bracket.lower * float(batch.scales[0]), bracket.plan[0])
 
 
-def proven_bounds(lifted: Lifted, candidates: tuple[int, ...], deadline: Deadline) -> Bounds:
+def proven_bounds(
+    lifted: Lifted, candidates: tuple[int, ...], remedy: str, deadline: Deadline
+) -> Bounds:
+    """`remedy` ends the message of a refusal."""
     given, minimiser = lifted.given, _Minimiser(lifted, deadline)
     lower, upper = np.zeros(lifted.size), np.zeros(lifted.size)
-    lower[: given.dimension], upper[: given.dimension] = minimiser.box = _box(minimiser)
+    lower[: given.dimension], upper[: given.dimension] = minimiser.box = _box(minimiser, remedy)
     least = {index: minimiser.least_of(given.functions[index]) for index in lifted.functions}
     floors = {
         k: max(least[k].bound, given.functions[k].floor(*minimiser.box)) / lifted.scales[k]
@@ -161,7 +164,7 @@ def proven_bounds(lifted: Lifted, candidates: tuple[int, ...], deadline: Deadlin
             raise InputError(
                 f"input '{given.name}': no plan is strictly within the limit "
                 f"'{limit.objective.name}', so its multiplier has no finite bound. Loosen it a "
-                "little, or use --method search."
+                f"little, or {remedy}."
             )
         weights[index] = multiplier[row] = multiplier_bound(plan, attained)
 
@@ -187,14 +190,14 @@ def proven_bounds(lifted: Lifted, candidates: tuple[int, ...], deadline: Deadlin
     if unproven := np.flatnonzero((slack > NO_SLACK) & np.isinf(slack + multiplier)).tolist():
         raise SolveError(
             f"input '{given.name}': no M could be proven for the row "
-            f"'{lifted.inequalities[unproven[0]].name}'. Use --method dual or search."
+            f"'{lifted.inequalities[unproven[0]].name}'. Loosen it a little, or {remedy}."
         )
     widening = 1e-9 * (1 + np.abs(lower) + np.abs(upper))
     slack = np.maximum(slack, 0.0) * (1 + _MARGIN)
     return Bounds(lower - widening, upper + widening, slack, multiplier, floors)
 
 
-def _box(minimiser: _Minimiser) -> tuple[Array, Array]:
+def _box(minimiser: _Minimiser, remedy: str) -> tuple[Array, Array]:
     given, sides = minimiser.given, []
     for side, sign, known in zip(("lower", "upper"), (1.0, -1.0), given.box, strict=True):
         bounds = sign * known
@@ -203,10 +206,15 @@ def _box(minimiser: _Minimiser) -> tuple[Array, Array]:
             if np.isinf(bounds[j]):  # then what was found rests on rounding
                 found -= _MARGIN * (minimiser.units[j] + abs(found))
             if (found := max(found, bounds[j])) <= -given.far[j]:
+                stated = sign * (given.lower if sign > 0 else given.upper)[j]
+                nearest = sign * max(found, stated)
+                fault, fix = f"no finite {side} bound on the feasible set", "a bound"
+                if np.isfinite(nearest):
+                    fault = f"the {side} bound {nearest:g}, which is too large to use"
+                    fix = f"one below {given.far[j] / 2:.0e} in size"
                 raise InputError(
-                    f"input '{given.name}': {given.variable_name(j)} has no finite {side} bound on "
-                    "the feasible set, so no M and no box can be proven. Give it a bound, or use "
-                    "--method dual or search, which need none; --big-m runs kkt without a proof."
+                    f"input '{given.name}': {given.variable_name(j)} has {fault}, so no M and no "
+                    f"box can be proven. Give it {fix}, or {remedy}."
                 )
             bounds[j] = found
         sides.append(sign * bounds)

@@ -1,14 +1,20 @@
-"""A model as the text of an LP, MPS or NL file, with readable names."""
+"""A model as the text of an LP, MPS or NL file, in forms that every solver reads as meant."""
 
 import re
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from mip_objsel.formulations.changes import in_plain_rows, strengthened
+from mip_objsel.formulations.skeleton import minimising
 from mip_objsel.problem.errors import InputError
 
 FORMATS = (".lp", ".mps", ".nl")
-_LONGEST_NAME = 200
+_LONGEST_NAME = 85  # CBC takes 100 characters, and the writer adds some
+_MINUS_EPSILON = "* This file minimises MINUS epsilon. The gap is -1 / the optimum.\n"
 
 
 class _Labeler:
@@ -27,13 +33,31 @@ class _Labeler:
         return label
 
 
-def model_texts(model: Any, suffix: str) -> dict[str, str]:
+def model_texts(given: Any, suffix: str, as_printed: bool = False) -> dict[str, str]:
     """The text of each file, by its ending. NL keeps its names in a .row and a .col file."""
     if suffix not in FORMATS:
         raise InputError(f"'{suffix}' is not a model format. End the name in {', '.join(FORMATS)}.")
-    if suffix == ".mps" and model.formulation.name == "extensive":
-        raise InputError("MPS is for the MILPs dual and kkt. Write extensive as .nl or .lp.")
-    options = {"symbolic_solver_labels": True} if suffix == ".nl" else {"labeler": _Labeler()}
+    formulation = given.formulation
+    if suffix == ".mps" and (formulation.name == "extensive" or formulation.distance == "l2"):
+        raise InputError("MPS is for MILPs, and this model is quadratic. Write it as .nl or .lp.")
+    stays_in_its_class = formulation.name == "extensive" or formulation.distance == "gap"
+    with in_plain_rows(given) as model, strengthened(model, stays_in_its_class and not as_printed):
+        if suffix == ".nl":
+            streams = {ending: StringIO() for ending in (".nl", ".row", ".col")}
+            NLWriter().write(
+                model, *streams.values(), symbolic_solver_labels=True, linear_presolve=False
+            )
+            return {ending: stream.getvalue() for ending, stream in sorted(streams.items())}
+        if suffix == ".lp":  # SCIP reads x * x, and not x ^ 2
+            return {suffix: re.sub(r"(\w+) \^ 2", r"\1 * \1", _written(model, suffix))}
+        # MPS has no standard way to maximise: CBC ignores OBJSENSE, and GLPK refuses it.
+        with minimising(model):
+            text = _written(model, suffix, skip_objective_sense=True)
+        return {suffix: _MINUS_EPSILON * formulation.maximises_epsilon + text}
+
+
+def _written(model: Any, suffix: str, **options: Any) -> str:
     with TemporaryDirectory() as folder:
-        model.write(str(Path(folder, "model" + suffix)), io_options=options)
-        return {file.suffix: file.read_text("utf-8") for file in sorted(Path(folder).iterdir())}
+        path = Path(folder, "model" + suffix)
+        model.write(str(path), io_options={"labeler": _Labeler(), **options})
+        return path.read_text("utf-8")

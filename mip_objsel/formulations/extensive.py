@@ -17,7 +17,8 @@ import pyomo.environ as pyo
 from mip_objsel.formulations.bounds import Bounds, proven_bounds
 from mip_objsel.formulations.follower import add_dual, add_primal, add_ratios, overstatable
 from mip_objsel.formulations.lifted import Lifted
-from mip_objsel.formulations.skeleton import begin, finish
+from mip_objsel.formulations.skeleton import begin, finish, other_ways
+from mip_objsel.formulations.strong_duality import add_conic_dual
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.task import Task
 
@@ -27,7 +28,8 @@ def extensive_model(
 ) -> pyo.ConcreteModel:
     model, formulation = begin("extensive", task, distance)
     for b, p, lifted in formulation.members():
-        block, bounds = model.input[p], proven_bounds(lifted, task.candidates, deadline)
+        block = model.input[p]
+        bounds = proven_bounds(lifted, task.candidates, other_ways(distance), deadline)
         formulation.bounds.append(bounds)
         add_primal(block, lifted, bounds)
         add_dual(block, lifted, formulation.shares(model, b), bounds)
@@ -40,6 +42,7 @@ def extensive_model(
     def weighted_sum(m: Any, b: int) -> Any:
         return m.epsilon[b] == pyo.quicksum(m.share[b, k] * m.ratio[b, k] for k in m.objectives)
 
+    add_conic_dual(model, formulation)
     return finish(model)
 
 

@@ -1,6 +1,6 @@
 """The parts of the follower's optimality conditions, for one input's block."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ def add_dual(
     if bounds is not None:
         for multiplier, most in zip(block.multiplier.values(), bounds.multiplier, strict=True):
             multiplier.ub = finite(most)
+    if weights := dict(squared_levels(block, lifted, shares)):
+        block.slope = pyo.Var(list(weights), doc="half the Lagrangian's slope from each square")
+        block.slope_is_product = pyo.Constraint(
+            list(weights), rule=lambda b, name: b.slope[name] == weights[name] * b.level[name]
+        )
     gradient: list[list[Any]] = [[] for _ in range(lifted.size)]
     for weight, function in weighted_functions(block, lifted, shares):
         for j, entry in function.linear.items():
@@ -64,9 +69,7 @@ def add_dual(
                 entry * (float(lifted.units[j]) if j < lifted.dimension else 1.0) * weight
             )
         for j in function.squared:
-            gradient[j].append(
-                2 * weight * block.level[lifted.epigraphs[j - lifted.dimension].name]
-            )
+            gradient[j].append(2 * block.slope[lifted.epigraphs[j - lifted.dimension].name])
     by_name = dict(zip(variable_names(lifted), gradient, strict=True))
 
     @block.Constraint(list(by_name), doc="(2g), (4g)")
@@ -74,14 +77,30 @@ def add_dual(
         return unless_trivial(pyo.quicksum(by_name[name]) == 0)
 
 
+def squared_levels(
+    block: Any, lifted: Lifted, shares: Mapping[int, Any]
+) -> Iterator[tuple[str, Any]]:
+    """The name of each variable that is squared in the Lagrangian, with its multiplier."""
+    for weight, function in weighted_functions(block, lifted, shares):
+        yield from ((lifted.epigraphs[j - lifted.dimension].name, weight) for j in function.squared)
+
+
+def dual_constant(model: Any, formulation: Formulation, batch: int) -> Any:
+    """The Lagrangian's constant term. For a linear follower it is the whole dual objective."""
+    return pyo.quicksum(
+        function.constant * weight
+        for b, p, lifted in formulation.members()
+        if b == batch
+        for weight, function in weighted_functions(
+            model.input[p], lifted, formulation.shares(model, b)
+        )
+        if function.constant
+    )
+
+
 def add_dual_objective(model: Any, formulation: Formulation) -> None:
-    """For a linear follower, a stationary Lagrangian is its constant term: the dual objective."""
-    parts: dict[int, list[Any]] = {b: [] for b in model.batches}
-    for b, p, lifted in formulation.members():
-        terms = weighted_functions(model.input[p], lifted, formulation.shares(model, b))
-        parts[b] += [function.constant * weight for weight, function in terms if function.constant]
     model.dual_objective = pyo.Constraint(
-        model.batches, rule=lambda m, b: m.epsilon[b] == pyo.quicksum(parts[b])
+        model.batches, rule=lambda m, b: m.epsilon[b] == dual_constant(m, formulation, b)
     )
 
 

@@ -23,7 +23,8 @@ from mip_objsel.formulations.follower import (
     overstatable,
 )
 from mip_objsel.formulations.lifted import Lifted
-from mip_objsel.formulations.skeleton import Formulation, begin, finish
+from mip_objsel.formulations.skeleton import Formulation, begin, finish, other_ways
+from mip_objsel.formulations.strong_duality import add_product_row, add_ratio_rows
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.result import BigM
@@ -40,7 +41,7 @@ def kkt_model(
     for b, p, lifted in formulation.members():
         block = model.input[p]
         if big_m is None:
-            bounds = proven_bounds(lifted, task.candidates, deadline)
+            bounds = proven_bounds(lifted, task.candidates, other_ways(distance), deadline)
         else:
             bounds = guessed_bounds(lifted, big_m)
         formulation.bounds.append(bounds)
@@ -48,8 +49,11 @@ def kkt_model(
         add_dual(block, lifted, formulation.shares(model, b), bounds)
         _add_complementarity(block, lifted, bounds, exact_levels=distance != "gap")
     add_dual_objective(model, formulation)
-    if distance != "gap":
-        add_ratios(model, formulation)
+    add_ratios(model, formulation)
+    if big_m is None and distance == "gap":
+        add_ratio_rows(model)
+    elif big_m is None:
+        add_product_row(model)
     return finish(model)
 
 

@@ -7,7 +7,8 @@ input[p]       a block with the follower's problem for input p
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,11 +16,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mip_objsel.formulations.bounds import Bounds
+from mip_objsel.formulations.changes import AsBuilt
 from mip_objsel.formulations.lifted import Expression, Lifted
+from mip_objsel.formulations.norms import add_distance
 from mip_objsel.problem.batch import gaps_of
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
-from mip_objsel.problem.task import Task
+from mip_objsel.problem.task import Task, subset
 
 MOST_ROWS = {"dual": 20_000, "kkt": 3_000, "extensive": 3_000}
 MOST_NONZEROS = 500_000
@@ -37,12 +40,15 @@ class Formulation:
     lifted: list[Lifted]
     bounds: list[Bounds] = field(default_factory=list)
     big_m: float | None = None
-    ours: frozenset[str] = frozenset()
-    """The components that we built. Any other is the user's."""
     goal: str = ""
-    built: int = 0
-    """The model's `_digest` as we built it."""
     linearized: tuple[Instance, int] | None = None
+
+    def __deepcopy__(self, memo: Any) -> "Formulation":
+        return self  # clones of a model share it
+
+    def label(self, using: Collection[str]) -> str:
+        name = {"dual": "the dual model", "kkt": "(4)", "extensive": "(2)"}[self.name]
+        return name + " with strong duality" * ("strong-duality" in using)
 
     @property
     def maximises_epsilon(self) -> bool:
@@ -65,8 +71,8 @@ class Formulation:
 def begin(name: str, task: Task, distance: str = "gap") -> tuple[pyo.ConcreteModel, Formulation]:
     """A model with the leader's variables and rows, and an empty block for each input."""
     # A norm runs over all the candidates, even those that may not be selected.
-    in_use = task.candidates if distance == "gap" else range(len(task.instance.objective_names))
-    check_shape(name, task, in_use)
+    in_use = task.candidates if distance == "gap" else task.measured
+    check_shape(name, task, distance)
     tails = [f.name for g in task.instance.inputs for f in g.objectives if f.terms[0].kind.tail]
     if tails and distance != "gap":
         raise InputError(
@@ -126,28 +132,22 @@ def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
         mean = pyo.quicksum(model.gap.values()) / len(model.batches)
         model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
     else:
-        _add_distance(model, formulation)
-    formulation.ours = frozenset(each.name for each in model.component_objects(descend_into=True))
-    formulation.goal, formulation.built = str(model.goal.expr), _digest(model)
+        add_distance(model, formulation.task, formulation.distance)
+    formulation.goal, model.as_built = str(model.goal.expr), AsBuilt(model)
+    if hasattr(model, "strong_duality"):
+        model.strong_duality.deactivate()
     return model
 
 
-def is_changed(model: pyo.ConcreteModel) -> bool:
-    """Whether a user has added, deactivated, fixed or bounded anything."""
-    return _digest(model) != model.formulation.built
-
-
-def _digest(model: pyo.ConcreteModel) -> int:
-    tangents = getattr(model, "tangents", None)  # solving adds to these
-    parts = (part for part in model.component_objects(active=True) if part is not tangents)
-    return hash(
-        tuple(
-            (each.fixed, each.lb or 0.0, each.ub or 0.0) if part.ctype is pyo.Var else each.active
-            for part in parts
-            if part.ctype in (pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.LogicalConstraint)
-            for each in part.values()
-        )
-    )
+@contextmanager
+def minimising(model: pyo.ConcreteModel) -> Iterator[None]:
+    """With a maximum restated as a minimum, on whose sign all solvers and files agree."""
+    goal, expression, sense = model.goal, model.goal.expr, model.goal.sense
+    try:
+        goal.expr, goal.sense = int(sense) * expression, pyo.minimize
+        yield
+    finally:
+        goal.expr, goal.sense = expression, sense
 
 
 def add_tangent(model: pyo.ConcreteModel, batch: int, gap: float) -> None:
@@ -155,30 +155,25 @@ def add_tangent(model: pyo.ConcreteModel, batch: int, gap: float) -> None:
     model.tangents.add(model.gap[batch] / gap + gap * model.epsilon[batch] >= 2)
 
 
-def _add_distance(model: Any, formulation: Formulation) -> None:
-    """The mean over the batches of ‖f(x) − f(x̂)‖, in the objectives' own units."""
-    batches, pool = formulation.task.batches, formulation.task.instance.objective_names
-    parts = pool if formulation.distance == "l1" else ["largest"]
-    model.deviation = pyo.Var(model.batches, parts, bounds=(0, None))
-
-    @model.Constraint(model.batches, range(len(pool)), (1, -1))
-    def deviates(m: Any, b: int, k: int, sign: int) -> Any:
-        difference = batches[b].scales[k] * m.ratio[b, pool[k]] - batches[b].observed_values[k]
-        return sign * difference <= m.deviation[b, parts[k % len(parts)]]
-
-    mean = pyo.quicksum(model.deviation.values()) / len(batches)
-    model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
+def other_ways(distance: str) -> str:
+    """What can answer where no model with proven bounds can be built."""
+    return "use --method search" if distance == "gap" else "leave out --distance and --method"
 
 
-def check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
+def check_shape(
+    name: str, task: Task, distance: str = "gap", squares_allowed: bool = False
+) -> None:
+    in_use = subset([*task.candidates, *(task.measured if distance != "gap" else ())])
     rows = nonzeros = 0
     for given in task.instance.inputs:
         functions = [given.objectives[k] for k in in_use] + [f.objective for f in given.limits]
-        if name != "extensive" and (squares := [f.name for f in functions if f.squared]):
+        squares = [f.name for f in functions if f.squared]
+        if squares and not (squares_allowed or name == "extensive"):
             raise InputError(
                 f"input '{given.name}': --method {name} is a MILP, but "
                 f"{', '.join(map(repr, squares[:4]))}{' and others' if len(squares) > 4 else ''} "
-                "hold squares. Give --linearize PIECES, or use --method extensive or search."
+                "hold squares. Give --linearize PIECES, or use --method extensive"
+                f"{' or search' * (distance == 'gap')}."
             )
         terms = [term for function in functions for term in function.terms]
         rows += sum(map(len, given.constraints)) + np.isfinite([given.lower, given.upper]).sum()
@@ -187,8 +182,8 @@ def check_shape(name: str, task: Task, in_use: Sequence[int]) -> None:
     if rows > MOST_ROWS[name] or nonzeros > MOST_NONZEROS:
         raise InputError(
             f"The forward problems have {rows:,} rows and {nonzeros:,} non-zeros, and --method "
-            f"{name} takes up to {MOST_ROWS[name]:,} and {MOST_NONZEROS:,}. Use --method search, "
-            "which proves the same gap at any size."
+            f"{name} takes up to {MOST_ROWS[name]:,} and {MOST_NONZEROS:,}. To prove the gap at "
+            f"any size, {other_ways(distance)}."
         )
 
 

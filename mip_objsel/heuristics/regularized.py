@@ -93,7 +93,7 @@ def _vector(penalty: Penalty, batch: Batch) -> Array:
 
 
 def _ladder(batch: Batch, candidates: Subset) -> list[Array]:
-    """No penalty, and then from one that hardly any objective feels to one that all do."""
+    """The paper's, none, and then from one that hardly any objective feels to one that all do."""
     scales = batch.scales[list(candidates)]
     rungs = np.geomspace(scales.min() / 100, scales.max(), _PENALTIES_TRIED - 1)
-    return [np.full(len(batch.scales), rung) for rung in (0.0, *rungs)]
+    return [np.full(len(batch.scales), rung) for rung in (PAPER_PENALTY, 0.0, *rungs)]

@@ -22,8 +22,10 @@ from mip_objsel.search.outcome import Outcome, until_stopped
 from mip_objsel.search.replanning import replanned, replanning_of
 from mip_objsel.search.run import Run, Score
 
-_ENTERING = 4
-_LEAVING = 3
+_ENTERING = 6
+_LEAVING = 5
+_PROMISING = 1.05
+"""Only a set whose restricted plan is within this factor of the error is planned with again."""
 _WORTHWHILE = 0.02
 """An exchange must lower the error by this share."""
 
@@ -47,7 +49,9 @@ def replan(run: Run) -> Outcome:
             for chosen in sets:
                 seen.add(chosen)
                 try:
-                    trial = _tried(run, chosen)
+                    trial = _tried(run, chosen, again=False)
+                    if trial.error < _PROMISING * trials[-1].error:
+                        trial = _tried(run, chosen)
                 except SolveError:
                     continue
                 if trial.error < (1 - _WORTHWHILE) * trials[-1].error:
@@ -66,12 +70,14 @@ def replan(run: Run) -> Outcome:
     return Outcome(score, stop, excess=excess)
 
 
-def _tried(run: Run, chosen: Subset) -> _Trial:
+def _tried(run: Run, chosen: Subset, again: bool = True) -> _Trial:
+    """Unless it plans `again`, this takes the restricted problem's plan: an optimum too."""
     score, errors, ratios = run.score(chosen), [], []
     for batch, fit in zip(run.task.batches, score.fits, strict=True):
-        for given in batch.inputs:
-            plan = replanned(given, fit.shares / batch.scales, run.deadline)
-            run.count_solve()
+        for given, plan in zip(batch.inputs, fit.bracket.plan, strict=True):
+            if again:
+                plan = replanned(given, fit.shares / batch.scales, run.deadline)
+                run.count_solve()
             errors.append(replanning_of(run.task, given, plan))
             ratios.append(
                 given.values(plan)

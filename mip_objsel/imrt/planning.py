@@ -271,7 +271,7 @@ def _weight_vector(given: Input, weights: Mapping[str, float]) -> Array:
 def _caveats(result: Result) -> list[str]:
     if math.isinf(result.gap):
         return ["The result's gap is infinite, so its weights explain no observed plan."]
-    if result.distance_name in ("l1", "linf"):
+    if result.distance_name in ("l1", "l2", "linf"):
         return [
             f"The weights minimise the {result.distance_name} distance, so the gap under them can "
             "be above the result's."

@@ -55,6 +55,7 @@ def _remedies(result: "Result", structures: list[str]) -> str:
     bare = [s for s in structures if not any(name.startswith(f"{s}.") for name in result.selected)]
     if result.method == "fit":
         return f"an objective of {bare[0]} in the set" if bare else "other objectives"
+    bare = bare[: max(0, result.size - len(result.cover) - len(result.required) - 1)]
     options = ["--measure range"] * (result.measure != "range")
     options += ["--method replan"] * (result.method != "replan")
     options += [" ".join(f"--cover {shlex.quote(name)}" for name in bare)] * bool(bare)

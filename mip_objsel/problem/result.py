@@ -85,6 +85,16 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Stage:
+    """One step in the solution of a formulation, with the best value and the bound after it."""
+
+    name: str
+    incumbent: float
+    lower_bound: float
+    seconds: float
+
+
+@dataclass(frozen=True)
 class BigM:
     """The two constants of one complementarity pair in (4), in the units of the input's row."""
 
@@ -144,6 +154,7 @@ class Result(Displayed):
     """Gy for patients."""
     reading: dict[str, Any] | None = field(default=None, repr=False)
     """The protocol and the options with which the inputs were read."""
+    stages: tuple[Stage, ...] = field(default=(), repr=False)
 
     @property
     def replanning_error(self) -> float | None:
@@ -178,6 +189,8 @@ class Result(Displayed):
         if self.error:
             return f"The method failed: {self.error}"
         grade = _GRADES.get(self.proof or "", "")
+        if self.proof == "solver" and self.bound_from:
+            grade = f"{grade.removesuffix('.')}: {self.bound_from}."
         if self.proven:
             scope = " for the linearized instance" if self.linearize else ""
             return (

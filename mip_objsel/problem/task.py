@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import TypeAlias
 
+import numpy as np
+
+from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, batches_of
 from mip_objsel.problem.certificate import Floors
 from mip_objsel.problem.errors import InputError, InputWarning, suggest
@@ -73,6 +76,22 @@ class Task:
     def excluded(self) -> Subset:
         return subset(set(range(len(self.instance.objective_names))) - set(self.candidates))
 
+    @property
+    def measured(self) -> Subset:
+        """What a norm runs over: the whole pool, or by the range measure all that has a floor."""
+        pool = range(len(self.instance.objective_names))
+        return subset(k for k in pool if self.measure != "range" or (0, k) in self.floors)
+
+    def units(self, batch: Batch) -> Array:
+        """What a ratio of 1 counts for in a distance: f(x̂), or by the range measure one room."""
+        sizes = np.ones(len(batch.scales)) if self.measure == "range" else batch.scales
+        return sizes * np.isin(np.arange(len(sizes)), self.measured)
+
+    @property
+    def resolution(self) -> float:
+        """Distances that differ by less than this are equal."""
+        return 1e-6 if self.measure == "range" else min(b.resolution for b in self.batches)
+
     def allows(self, chosen: Subset) -> bool:
         if self.groups and (self.groups.uncovered(chosen) or self.groups.crowded(chosen)):
             return False
@@ -108,7 +127,9 @@ class Task:
     def counted_from(self, floors: Floors) -> "Task":
         shifted = Instance(
             [
-                given.with_offsets({k: floors[p, k].offset for k in self.candidates})
+                given.with_offsets(
+                    {k: each.offset for (own, k), each in floors.items() if own == p}
+                )
                 for p, given in enumerate(self.given.inputs)
             ]
         )

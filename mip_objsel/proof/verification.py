@@ -113,11 +113,12 @@ def claimed_task(instance: Instance, certificate: Certificate) -> Task:
         raise Rejected(f"the claim makes no sense: {str(error).rstrip('.')}") from None
     if task.measure != "range":
         return task
-    for p, k in product(range(len(instance.inputs)), task.candidates):
+    wanted = list(product(range(len(instance.inputs)), task.candidates))
+    for p, k in wanted:
         floor = certificate.floors.get((p, k))
         if floor is None or not abs(floor.offset) + abs(floor.probe) < 1e300:
             raise Rejected(f"there is no floor for '{pool[k]}'")
-    return task.counted_from(certificate.floors)
+    return task.counted_from({key: certificate.floors[key] for key in wanted})
 
 
 def _check_claim(task: Task, claim: Claim) -> Subset:

@@ -10,7 +10,7 @@ from mip_objsel.report.tables import printable
 COLUMNS = (
     *("method", "paper_name", "selected", "gap", "lower_bound", "proven", "excess_low"),
     *("excess_high", "overlap", "convex_solves", "seconds", "stop", "error"),
-    "replanning_error",
+    *("replanning_error", "distance"),
 )
 
 
@@ -42,5 +42,6 @@ def write_csv(comparison: Comparison, path: FilePath) -> None:
                     row.stop,
                     text_cell(row.error or ""),
                     row.replanning_error,
+                    row.distance,
                 ]
             )

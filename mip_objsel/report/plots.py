@@ -81,7 +81,8 @@ def plot_heuristics(comparison: Comparison, ax: Axes | None = None) -> Figure:
         ax.annotate(label, (end, y), (3, 0), textcoords="offset points", va="center", size="small")
         widest = max(widest, end)
     ax.set_xlim(0, 1.3 * widest)
-    ax.set_xlabel(f"gap above the {'optimum' if comparison.truth.proven else 'best known'}, %")
+    best = "optimum" if comparison.truth.proven else "best known"
+    ax.set_xlabel(f"{comparison.truth.distance_name} above the {best}, %")
     return _root(ax)
 
 

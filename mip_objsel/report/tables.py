@@ -147,6 +147,14 @@ def rounds_table(result: Result) -> Table:
     return Table("Rounds", ["round", "incumbent", "bound", "box width"], rows, ())
 
 
+def stages_table(result: Result) -> Table:
+    rows = [
+        [s.name, format_gap(s.incumbent), format_gap(s.lower_bound or None), f"{s.seconds:.1f}"]
+        for s in result.stages
+    ]
+    return Table("Stages", ["stage", "incumbent", "bound", "seconds"], rows)
+
+
 def method_label(row: Result, inputs: int) -> str:
     name = paper_name(row.method, inputs)
     return f"{row.method} ({name})" if name else row.method
@@ -165,13 +173,13 @@ def comparison_tables(comparison: Comparison) -> list[Table]:
             continue
         overlap = "" if row.overlap is None else f"{row.overlap}/{len(truth.selected)}"
         replanning = replanning_text(row.replanning_error, row)
-        figures.append([label, format_gap(row.gap), _excess(row), overlap, replanning, *cost])
+        figures.append([label, format_gap(row.value), _excess(row), overlap, replanning, *cost])
         stopped = "" if row.stop == "finished" else " (stopped early)"
         sets.append([label, ", ".join(row.selected) + stopped])
     tables = [
         Table(
             "Heuristics",
-            ["method", "gap", "excess", "overlap", "replanning", "solves", "seconds"],
+            ["method", truth.distance_name, "excess", "overlap", "replanning", "solves", "seconds"],
             figures,
         ),
         Table("Their sets", ["method", "set"], sets, (0, 1)),

@@ -36,13 +36,18 @@ def with_floors(
     known: Known | None = None,
     solved: Callable[[], None] = lambda: None,
     warn: bool = True,
+    whole_pool: bool = False,
 ) -> Task:
-    """The task, counting from its floors if its measure does. `known` grows as they are solved."""
+    """The task, counting from its floors if its measure does. `known` grows as they are solved.
+
+    A norm needs the `whole_pool`, and not only the candidates.
+    """
     if task.measure != "range":
         return task
     known = {} if known is None else known
     inputs, without_room = task.given.inputs, []
-    for k in task.candidates:
+    sought = range(len(task.given.objective_names)) if whole_pool else task.candidates
+    for k in sought:
         for p, given in enumerate(inputs):
             if (p, k) not in known:
                 known[p, k] = find_floor(given, k, deadline)
@@ -51,7 +56,7 @@ def with_floors(
                 without_room.append(k)
                 break
     names = ", ".join(task.names(without_room))
-    if set(without_room) & set(task.required) or len(without_room) == len(task.candidates):
+    if set(without_room) & set(task.required) or set(task.candidates) <= set(without_room):
         raise InputError(
             f"The observed plan has {names} at the floor, so the range measure has nothing to "
             "count. Choose other objectives, or leave out --measure range."
@@ -60,7 +65,7 @@ def with_floors(
         message = f"Left out, as the observed plan has them at their floor: {names}."
         warnings.warn(message, InputWarning, stacklevel=2)
     task = task.without(without_room)
-    wanted = [(p, k) for p in range(len(inputs)) for k in task.candidates]
+    wanted = [(p, k) for p in range(len(inputs)) for k in sought if k not in without_room]
     return task.counted_from({key: floor for key in wanted if (floor := known[key])})
 
 

@@ -31,7 +31,8 @@ def search_ideal(run: Run, q: int) -> Outcome:
 
     def fit(batch: int, chosen: Subset) -> IdealFit:
         ideals = np.array([ideal(batch, k) for k in chosen])
-        found = solve_ideal_point(task.batches[batch], chosen, ideals, q, run.deadline)
+        own = task.batches[batch]
+        found = solve_ideal_point(own, chosen, ideals, task.units(own), q, run.deadline)
         run.count_solve()
         return found
 
@@ -77,5 +78,5 @@ def search_ideal(run: Run, q: int) -> Outcome:
         lower_bound=min(heap[0][0], distance(chosen)),
         distance=distance(chosen),
         shares=[each.shares for each in solved[chosen]],
-        resolution=min(batch.resolution for batch in task.batches),
+        resolution=task.resolution,
     )

@@ -12,7 +12,7 @@ from mip_objsel.convex.restricted import Fit
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.certificate import Certificate, Grade
 from mip_objsel.problem.clock import Deadline, OutOfTime
-from mip_objsel.problem.result import UNSOLVED, BigM, Progress, Stop
+from mip_objsel.problem.result import UNSOLVED, BigM, Progress, Stage, Stop
 from mip_objsel.problem.task import Subset
 from mip_objsel.search.run import GRACE_SECONDS, Run, Score
 
@@ -28,6 +28,7 @@ class Outcome:
     resolution: float = 0.0
     """The absolute error that a proof of a distance may have."""
     history: Sequence[Progress] = ()
+    stages: Sequence[Stage] = ()
     big_m: Sequence[BigM] = ()
     certificate: Certificate | None = None
     proof: Grade | None = None

@@ -54,6 +54,7 @@ def build_result(
         history=tuple(outcome.history or [*history, last]),
         distance_name=distance,
         distance=outcome.distance,
+        stages=tuple(outcome.stages),
         big_m=tuple(outcome.big_m),
         certificate=outcome.certificate,
         proof=outcome.proof if bounded else None,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeAlias, Unpack
 
 from mip_objsel.problem.clock import Deadline
@@ -16,6 +16,7 @@ from mip_objsel.search.run import Run
 from mip_objsel.search.workers import open_workers
 from mip_objsel.selection.methods import (
     HEURISTICS,
+    IDEAL_POINT,
     METHODS,
     Method,
     Options,
@@ -37,7 +38,8 @@ def compare(
     instance: Inputs,
     size: int,
     *,
-    truth: str = "search",
+    truth: str | None = None,
+    distance: str = "gap",
     heuristics: Sequence[str] = HEURISTICS,
     own: Mapping[str, Heuristic | Names] | None = None,
     path: bool = False,
@@ -61,14 +63,19 @@ def compare(
 
     `own` adds rows, each a function or a set of names. `path` adds every smaller size. Each method
     has `time_limit` to itself. Each heuristic starts from nothing, so its cost is its own; the
-    truth then starts from the plans and sets that they found.
+    truth then starts from the plans and sets that they found. With a norm as `distance`, each
+    heuristic's set is scored by the least distance that weights on it can reach.
     """
+    if distance in IDEAL_POINT or (path and distance != "gap"):
+        raise InputError(
+            "compare takes the gap, or else l1, l2 or linf without --path. Change --distance."
+        )
     names = [heuristics] if isinstance(heuristics, str) else heuristics
     question = Question.of(
         instance,
         size,
         linearize,
-        "gap",
+        distance,
         weights=weights or default_weights(*names),
         require=require,
         exclude=exclude,
@@ -79,12 +86,12 @@ def compare(
         per_group=per_group,
     )
     posed = question.task.instance
-    if not (exact := find_method(truth, "gap", posed)).exact:
+    if not (exact := find_method(truth, distance, posed)).exact:
         able = ", ".join(name for name, method in METHODS.items() if method.exact)
         raise InputError(f"--truth is the heuristic '{truth}'. Choose from: {able}.")
     rivals = list(dict.fromkeys(find_method(name, "gap", posed) for name in names))
     check_options(options, [exact, *rivals])
-    exact.check(question.task, time_limit is not None, options)
+    exact.check(question.task, time_limit is not None, distance, options)
     if (
         stop := question.solve_floors(time_limited(time_limit), checkpoint, progress)
     ) != "finished":
@@ -97,7 +104,9 @@ def compare(
         with checkpointed(shared, checkpoint):
             contest = _Contest(shared, time_limit, options, progress)
             rows = contest.heuristic_rows(rivals)
-            best = contest.truth(exact)
+            if distance != "gap":
+                rows = contest.with_distances(rows, exact, distance)
+            best = contest.truth(exact, distance)
             comparison = Comparison(best, tuple(_judged(row, best, shared) for row in rows))
             if path and not contest.interrupted:
                 comparison = contest.with_path(comparison, exact, rivals)
@@ -121,9 +130,9 @@ class _Contest:
         self.options, self.listener = options, listener
         self.interrupted = False
 
-    def _answer(self, run: Run, method: Method) -> Result:
+    def _answer(self, run: Run, method: Method, distance: str = "gap") -> Result:
         run.deadline = Deadline.after(0 if self.interrupted else self.time_limit)
-        result = answer(run, method, "gap", self.options, self.listener)
+        result = answer(run, method, distance, self.options, self.listener)
         self.interrupted |= result.stop == "interrupted"
         return replace(result, stop="interrupted") if self.interrupted else result
 
@@ -161,9 +170,32 @@ class _Contest:
             self.shared.notify()
         return list(rows.values())
 
-    def truth(self, method: Method) -> Result:
+    def with_distances(self, rows: Sequence[Result], exact: Method, distance: str) -> list[Result]:
+        """Until it is `_judged`, a row's `lower_bound` is one on its own set's distance."""
+        task = self.shared.task
+
+        @cache
+        def best_for(names: tuple[str, ...]) -> Result:
+            chosen = subset(map(task.instance.objective_names.index, names))
+            alone = replace(task, candidates=chosen, required=chosen, size=len(chosen))
+            return self._answer(Run(alone, workers=self.shared.workers), exact, distance)
+
+        def measured(row: Result, own: Result) -> Result:
+            stop = own.stop if row.stop == "finished" else row.stop
+            return replace(
+                row,
+                distance_name=distance,
+                stop=stop,
+                inputs=own.inputs,
+                distance=own.distance,
+                lower_bound=own.lower_bound,
+            )
+
+        return [row if row.error else measured(row, best_for(row.selected)) for row in rows]
+
+    def truth(self, method: Method, distance: str) -> Result:
         self.shared.restart_clock()
-        return self._answer(self.shared, method)
+        return self._answer(self.shared, method, distance)
 
     def with_path(self, comparison: Comparison, exact: Method, rivals: list[Method]) -> Comparison:
         run, task, best = self.shared, self.shared.task, comparison.truth
@@ -199,11 +231,12 @@ def _judged(row: Result, truth: Result, run: Run) -> Result:
     chosen = subset(map(run.task.instance.objective_names.index, row.selected))
     # Where a stop left the set unsolved, its gap is known only from above.
     least = run.scores[chosen].gap if chosen in run.scores else run.table.bound(chosen)
-    excess = (
-        excess_over(min(least, row.gap), truth.gap),
-        excess_over(row.gap, truth.lower_bound or 0.0),
-    )
-    return replace(row, excess=excess, overlap=len({*row.selected} & {*truth.selected}))
+    least, room = min(least, row.gap), 0.0
+    if row.distance is not None:
+        least, room = row.lower_bound or 0.0, run.task.resolution
+    excess = excess_over(least, truth.value), excess_over(row.value - room, truth.lower_bound or 0)
+    overlap = len({*row.selected} & {*truth.selected})
+    return replace(row, lower_bound=None, excess=excess, overlap=overlap)
 
 
 def _own_method(task: Task, label: str, choice: Heuristic | Names) -> Method:

@@ -24,7 +24,7 @@ from mip_objsel.search.ideal_search import search_ideal
 from mip_objsel.search.outcome import Outcome, best_so_far, score_in_haste, until_stopped
 from mip_objsel.search.run import Run
 
-NORMS = ("l1", "linf")
+NORMS = ("l1", "l2", "linf")
 IDEAL_POINT = {"ideal-l1": 1, "ideal-l2": 2}
 
 
@@ -34,13 +34,14 @@ class Options(TypedDict, total=False):
     best: int
     prune: bool
     group_order: Sequence[str]
-    ridge: float
+    ridge: float | str
     dissimilarity: Sequence[float]
     penalty: Penalty
     solver: str
     big_m: float
     start: str
     without: Sequence[str]
+    as_printed: bool
     certificate: bool
 
 
@@ -57,12 +58,14 @@ class Method:
     def _own(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in options.items() if name in self.options}
 
-    def check(self, task: Task, time_limited: bool, options: Mapping[str, Any]) -> None:
+    def check(
+        self, task: Task, time_limited: bool, distance: str, options: Mapping[str, Any]
+    ) -> None:
         """Refuse now what this exact method would refuse once other work has been done."""
         if self.name == "enumerate":
             check_enumerable(task, time_limited)
         elif not self.certifies:
-            _formulations().check_solvable(self.name, task, **self._own(options))
+            _formulations().check_solvable(self.name, task, distance=distance, **self._own(options))
 
     def __call__(self, run: Run, distance: str, options: Mapping[str, Any]) -> Outcome:
         own = self._own(options)
@@ -121,14 +124,14 @@ METHODS = {
         Method(
             "kkt",
             partial(_formulation, "kkt"),
-            ("solver", "big_m", "start", "without", "certificate"),
+            ("solver", "big_m", "start", "without", "as_printed", "certificate"),
             ("gap", *NORMS),
             exact=True,
         ),
         Method(
             "extensive",
             partial(_formulation, "extensive"),
-            ("solver", "without", "certificate"),
+            ("solver", "start", "without", "as_printed", "certificate"),
             ("gap", *NORMS),
             exact=True,
         ),

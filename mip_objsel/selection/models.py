@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from mip_objsel.formulations.skeleton import is_changed
+from mip_objsel.formulations.changes import in_plain_rows, touched
+from mip_objsel.formulations.problem_data import ForwardProblem, problem_of
 from mip_objsel.formulations.solving.driver import build, solve_built
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs
@@ -66,6 +67,24 @@ def build_model(
     return model
 
 
+def forward_problem(
+    instance: Inputs,
+    *,
+    linearize: int | None = None,
+    exclude: Names = (),
+    measure: str = "relative",
+) -> ForwardProblem:
+    """The follower's problem as sets and numbers, for a model that you write yourself.
+
+    Several inputs become one problem, whose objectives are their sums: they have common weights.
+    """
+    rules = {"weights": "common", "exclude": exclude, "measure": measure}
+    question = Question.of(instance, None, linearize, "gap", **rules)
+    if question.solve_floors() == "interrupted":
+        raise KeyboardInterrupt
+    return problem_of(question.task)
+
+
 def solve_model(
     model: pyo.ConcreteModel,
     *,
@@ -74,6 +93,7 @@ def solve_model(
     without: Sequence[str] = (),
     time_limit: float | None = None,
     certificate: bool = False,
+    as_printed: bool = False,
 ) -> Result:
     """Solve a model from `build_model`, with whatever constraints were added, and recheck it."""
     if (formulation := getattr(model, "formulation", None)) is None:
@@ -88,20 +108,21 @@ def solve_model(
         )
     run = Run(formulation.task, time_limited(time_limit))
     check_certifiable(certificate, formulation.distance, formulation.big_m)
-    if certificate and is_changed(model):
-        raise InputError(
-            "A certificate covers every allowed set, and this model has changes of yours. Leave "
-            "out certificate=True, or state them with require and exclude."
+    with in_plain_rows(model) as plain:
+        if certificate and touched(plain):
+            raise InputError(
+                "A certificate covers every allowed set, and this model has changes of yours. "
+                "Leave out certificate=True, or state them with require and exclude."
+            )
+        outcome = solve_built(
+            run,
+            plain,
+            solver=solver,
+            start=start,
+            without=without,
+            as_printed=as_printed,
+            certificate=certificate,
         )
-    outcome = solve_built(
-        run,
-        model,
-        custom=not certificate,
-        solver=solver,
-        start=start,
-        without=without,
-        certificate=certificate,
-    )
     result = build_result(run, outcome, formulation.name, formulation.distance)
     given, pieces = formulation.linearized or (formulation.task.given, None)
     return Question(given, formulation.task, pieces).completed(result, run.deadline)

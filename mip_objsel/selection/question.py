@@ -16,6 +16,7 @@ from mip_objsel.search.outcome import until_stopped
 from mip_objsel.search.run import Run
 from mip_objsel.search.workers import Workers
 from mip_objsel.selection.answers import described
+from mip_objsel.selection.methods import NORMS
 from mip_objsel.selection.rescoring import with_replanning, with_true_gap
 from mip_objsel.selection.watch import Listener, Store, saving
 
@@ -33,6 +34,7 @@ class Question:
     given: Instance
     task: Task
     linearize: int | None
+    distance: str = "gap"
     solves: int = 0
     seconds: float = 0.0
 
@@ -42,15 +44,12 @@ class Question:
     ) -> "Question":
         """`rules` are the keywords of `pose`. With no size, every set is allowed."""
         given = as_instance(inputs)
-        if rules["measure"] == "range" and distance != "gap":
-            raise InputError(
-                "--measure range is for the gap. Leave it out, or leave out --distance."
-            )
         posed = given if linearize is None else given.linearized(linearize)
         return cls(
             given,
             pose(posed, len(given.objective_names) if size is None else size, **rules),
             linearize,
+            distance,
         )
 
     def solve_floors(
@@ -76,7 +75,9 @@ class Question:
             tell()
 
         def work() -> None:
-            self.task = with_floors(self.task, deadline, known, solved)
+            self.task = with_floors(
+                self.task, deadline, known, solved, whole_pool=self.distance in NORMS
+            )
 
         with pulsing(tell):
             stop = until_stopped(work)

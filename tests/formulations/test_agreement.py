@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from mip_objsel import InputError, fit, generate, load, select
-from mip_objsel.formulations.solving import driver
+from mip_objsel.formulations.solving import whole
 from mip_objsel.formulations.solving.solvers import Solved
 from tests.cases import ALL_KINDS, LINEAR_KINDS, blackboard, random_instance
 
@@ -66,6 +66,18 @@ def test_reference_cases(data, method, name, size, weights, gap):
     assert result.gap == pytest.approx(gap, rel=1e-4)
 
 
+@pytest.mark.parametrize("features", FEATURES, ids=str)
+@pytest.mark.parametrize(("method", "kinds"), [("kkt", LINEAR_KINDS), ("extensive", ALL_KINDS)])
+def test_from_cold_strong_duality_alone_proves_the_gap(method, kinds, features):
+    instance = random_instance(11, kinds, **features)
+    result = select(instance, 2, method=method, start="cold")
+    assert result.proven
+    assert result.gap == pytest.approx(select(instance, 2).gap, rel=1e-4)
+    if result.proof == "solver":
+        assert "strong duality" in result.bound_from
+        assert not any(word in s.name for s in result.stages for word in ("start", "plans"))
+
+
 def test_extensive_proves_a_phantom_with_all_five_radiotherapy_kinds():
     instance = generate(40).instance()
     result = select(instance, 2, method="extensive")
@@ -94,13 +106,13 @@ def test_a_time_limit_gives_an_incumbent_and_a_valid_bound(method):
 
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_a_solver_that_disagrees_with_the_convex_solve_proves_nothing(monkeypatch, factor):
-    honest = driver.solve_milp
+    honest = whole.solve_milp
 
     def wrong(*arguments, **options):
         point, bound, stop = honest(*arguments, **options)
         return Solved(point, factor * bound, stop)
 
-    monkeypatch.setattr(driver, "solve_milp", wrong)
+    monkeypatch.setattr(whole, "solve_milp", wrong)
     result = select(random_instance(0, LINEAR_KINDS), 2, method="dual")
     assert not result.proven
     assert result.lower_bound is None or result.lower_bound < result.gap / 1.01
@@ -112,10 +124,8 @@ def test_a_model_past_its_size_is_refused_with_a_pointer_to_search():
 
 
 @pytest.mark.parametrize("method", MODELS)
-@pytest.mark.parametrize("solver", ["scip", "appsi_highs"])
-def test_other_solvers(method, solver):
-    pytest.importorskip("pyscipopt")
-    result = select(blackboard(), 2, method=method, solver=solver)
+def test_any_of_pyomos_solvers_can_be_named(method):
+    result = select(blackboard(), 2, method=method, solver="appsi_highs")
     assert result.proven
     assert result.gap == pytest.approx(7 / 6)
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -65,7 +66,9 @@ def test_no_weights_are_cut_off_by_the_proven_constants(features, distance):
 
 
 @pytest.mark.parametrize(
-    "options", [{"start": "cold"}, {"start": "greedy"}, {"without": "priority"}], ids=str
+    "options",
+    [{"start": "cold"}, {"start": "greedy"}, {"without": "priority"}, {"as_printed": True}],
+    ids=str,
 )
 def test_every_start_reaches_the_same_optimum(options):
     instance = random_instance(5, LINEAR_KINDS, count=5, variables=3)
@@ -77,8 +80,12 @@ def test_every_start_reaches_the_same_optimum(options):
 @pytest.mark.parametrize("method", ["kkt", "extensive"])
 def test_an_unbounded_variable_is_named_with_the_remedies(method):
     open_ended = replace(blackboard().inputs[0], upper=[4, None])
-    with pytest.raises(
-        InputError, match=r"x\[2\] has no finite upper bound.*--method dual or search"
-    ):
+    with pytest.raises(InputError, match=r"x\[2\] has no finite upper bound.*--method search"):
         select(open_ended, 2, method=method)
-    assert select(open_ended, 2, method="dual").gap == pytest.approx(7 / 6)
+    assert select(open_ended, 2, method="search").gap == pytest.approx(7 / 6)
+    with pytest.raises(InputError, match="Give it a bound, or leave out --distance"):
+        select(open_ended, 2, method=method, distance="l1")
+    with pytest.raises(InputError, match=r"upper bound 1e\+12, which is too large to use") as said:
+        select(replace(open_ended, upper=[4, 1e12]), 2, method=method)
+    advised = float(re.search(r"below (\S+)", str(said.value))[1])
+    assert select(replace(open_ended, upper=[4, advised]), 2, method=method).proven

@@ -9,17 +9,17 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from benchmarks import peer
-from mip_objsel import Input, InputError, Objective, fit, select
+from mip_objsel import Input, InputError, Objective, compare, fit, select
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import Batch
-from tests.cases import blackboard, random_instance
+from tests.cases import LINEAR_KINDS, blackboard, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
-NORMS = {"l1": 1, "linf": np.inf}
+NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 
 
-def least_along(function, low, high):
-    grid = np.linspace(low, high, 2001)
+def least_along(function, low, high, points=2001):
+    grid = np.linspace(low, high, points)
     best, step = min(grid, key=function), grid[1] - grid[0]
     around = max(low, best - step), min(high, best + step)
     return min(
@@ -73,6 +73,69 @@ def test_squares_match_a_sweep_over_the_weights(distance):
     assert (result.method, result.proven) == ("extensive", True)
     assert result.distance == pytest.approx(expected, rel=2e-4)
     assert result.lower_bound <= expected * (1 + 1e-6)
+
+
+def least_by_sweep(given, pair, order):
+    """Over the optima of strictly convex objectives, each found by CVXPY."""
+    ratios, constraints = peer.ratios([given], range(len(given.objectives)))
+    share = cp.Parameter(2, nonneg=True)
+    problem = cp.Problem(cp.Minimize(share @ cp.hstack([ratios[k] for k in pair])), constraints)
+    (x,) = (each for each in problem.variables() if each.shape == (given.dimension,))
+
+    def distance(t):
+        share.value = np.array([t, 1 - t])
+        problem.solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+        return np.linalg.norm(given.values(x.value) - given.observed_values, order)
+
+    return least_along(distance, 0, 1, points=41)
+
+
+@pytest.mark.parametrize(("seed", "distance"), list(enumerate(NORMS)))
+def test_random_squares_in_a_box_match_a_sweep_in_cvxpy(seed, distance):
+    random = np.random.default_rng(seed)
+    objectives = [
+        Objective(f"f{k}", "squared_error", matrix=matrix, target=random.normal(0, 2, 3))
+        for k, matrix in enumerate(random.normal(size=(3, 3, 2)))
+    ]
+    given = Input("a", objectives, [0.3, -0.2], lower=-1, upper=1)
+    pairs = combinations(range(3), 2)
+    expected = min(least_by_sweep(given, pair, NORMS[distance]) for pair in pairs)
+    result = select(given, 2, distance=distance)
+    assert result.proven
+    assert result.distance == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize("distance", ["l1", "linf"])
+@pytest.mark.parametrize("features", [{}, {"equalities": True}, {"inputs": 2}], ids=str)
+def test_the_product_row_agrees_with_the_milp_as_printed(distance, features):
+    instance = random_instance(3, LINEAR_KINDS, count=4, variables=3, **features)
+    ours, printed = (select(instance, 2, distance=distance, as_printed=p) for p in (False, True))
+    assert (ours.proven, printed.proven) == (True, True)
+    assert "strong duality" in ours.bound_from
+    assert ours.distance == pytest.approx(printed.distance, rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.parametrize(("distance", "least"), [("l1", 1 / 3), ("l2", 13**-0.5), ("linf", 1 / 5)])
+def test_by_the_range_measure_distances_are_in_rooms(distance, least):
+    """The rooms are 3 and 2, and the two objectives must fall by 1 between them."""
+    (given,) = blackboard().inputs
+    scaled = replace(given.objectives[0], coefficients=[70, 0], offset=-1000)
+    for each in (given, replace(given, objectives=[scaled, given.objectives[1]])):
+        result = select(each, 2, distance=distance, measure="range")
+        assert result.proven
+        assert result.distance == pytest.approx(least, rel=1e-4)
+    alone = fit(given, "first", distance="l1", measure="range")  # at (0, 4), and over both
+    assert alone.distance == pytest.approx(3 / 3 + 2 / 2, rel=1e-4)
+    assert fit(given, "*", distance="ideal-l1", measure="range").distance == pytest.approx(4 / 3)
+
+
+def test_compare_scores_each_set_by_its_own_least_distance():
+    comparison = compare(blackboard(), 2, distance="l1", heuristics="greedy", own={"one": "first"})
+    assert comparison.truth.distance == pytest.approx(1, rel=1e-4)
+    greedy, one = comparison.heuristics
+    assert (one.distance, one.lower_bound, one.proven) == (pytest.approx(5), None, False)
+    assert one.excess == pytest.approx((4, 4), rel=1e-3)
+    assert greedy.excess == pytest.approx((0, 0), abs=1e-4)
 
 
 def test_search_cannot_minimise_a_norm():

@@ -35,12 +35,18 @@ def read_result(path: FilePath) -> Result | Comparison:
         if number != FORMAT or not {"truth", "selected"} & plain.keys():
             raise InputError("this is not a result. Give a file that --output wrote.")
         if "truth" not in plain:
-            result = _with_bound(from_plain(plain, Result))
-            unknown = result.distance is None and result.distance_name != "gap"
-            return replace(result, distance=math.inf) if unknown else result
+            return _with_distance(_with_bound(from_plain(plain, Result)))
         comparison = from_plain(plain, Comparison)
         path_points = tuple(map(_with_bound, comparison.path))
-        return replace(comparison, truth=_with_bound(comparison.truth), path=path_points)
+        rows = tuple(map(_with_distance, comparison.heuristics))
+        return Comparison(
+            _with_distance(_with_bound(comparison.truth)), rows, path_points, comparison.pool_gap
+        )
+
+
+def _with_distance(result: Result) -> Result:
+    unknown = result.distance is None and result.distance_name != "gap"
+    return replace(result, distance=math.inf) if unknown else result
 
 
 def _with_bound(answer: Any) -> Any:

@@ -1,11 +1,13 @@
 """Where the solution of a model stands: the best rechecked answer, and the solver's bound."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mip_objsel.formulations.solving.recheck import Rechecker
 from mip_objsel.formulations.solving.solvers import Solved
 from mip_objsel.problem.clock import OutOfTime
-from mip_objsel.problem.result import Progress, closes
+from mip_objsel.problem.result import Progress, Stage, closes
 
 
 class BoundTracker:
@@ -13,10 +15,32 @@ class BoundTracker:
         self.rechecker, self.run, self.formulation = rechecker, rechecker.run, rechecker.formulation
         self.bound = 0.0
         self.history: list[Progress] = []
-        self.gap = self.run.task.tolerance / 10
+        self.stages: list[Stage] = []
+        self.source = f"the model {self.formulation.name}"
+        """The stage that raised the bound last."""
+        task = self.run.task
+        self.gap = task.tolerance / 10
         """The relative gap to which the solver closes a MILP."""
-        finest = min(batch.resolution for batch in self.run.task.batches)
-        self.resolution = 0.0 if self.formulation.distance == "gap" else finest
+        self.resolution = 0.0 if self.formulation.distance == "gap" else task.resolution
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        before, started = self.bound, self.run.seconds
+        try:
+            yield
+        finally:
+            if self.bound > before * (1 + self.gap) or not before:
+                self.source = name
+            value = self.rechecker.value
+            self.stages.append(
+                Stage(name, value, min(self.bound, value), self.run.seconds - started)
+            )
+
+    def end_round(self, box_width: float) -> None:
+        run, value = self.run, self.rechecker.value
+        self.history.append(
+            Progress(run.seconds, run.solves, value, min(self.bound, value), box_width)
+        )
 
     @property
     def is_closed(self) -> bool:
@@ -27,8 +51,8 @@ class BoundTracker:
 
     @property
     def cutoff(self) -> float:
-        """The incumbent as a cost of the model, with a little room so that it stays feasible."""
-        value = self.rechecker.value * (1 + 1e-5) + self.resolution
+        """The cost of the model from which a point is no better than the incumbent, or hardly."""
+        value = self.rechecker.value / (1 + 0.3 * self.run.task.tolerance) - self.resolution / 4
         return -1 / value if self.formulation.maximises_epsilon and value < math.inf else value
 
     def as_bound(self, cost: float) -> float:
@@ -44,13 +68,12 @@ class BoundTracker:
         )
         self.run.notify()
 
+    def raise_bound(self, cost: float) -> None:
+        self.bound = max(self.bound, self.as_bound(cost))
+        self.show(cost)
+
     def take(self, solved: Solved) -> None:
         """Keep the solver's bound, and pass on its stop."""
-        self.bound = max(self.bound, self.as_bound(solved.bound))
-        self.show(solved.bound)
-        self.stop_if(solved)
-
-    @staticmethod
-    def stop_if(solved: Solved) -> None:
+        self.raise_bound(solved.bound)
         if solved.stop != "finished":
             raise OutOfTime if solved.stop == "time_limit" else KeyboardInterrupt

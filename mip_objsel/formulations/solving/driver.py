@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from mip_objsel.formulations.changes import strengthened, touched
 from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.kkt import kkt_model
-from mip_objsel.formulations.skeleton import check_shape
+from mip_objsel.formulations.skeleton import Formulation, check_shape
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
-from mip_objsel.formulations.solving.final_bound import final_outcome, solver_name
-from mip_objsel.formulations.solving.matrices import Matrices, Milp
+from mip_objsel.formulations.solving.final_bound import final_outcome
 from mip_objsel.formulations.solving.recheck import Answer, Rechecker
 from mip_objsel.formulations.solving.rounds import Rounds
-from mip_objsel.formulations.solving.solvers import pyomo_solver, solve_by_pyomo, solve_milp
-from mip_objsel.formulations.solving.start import set_start
+from mip_objsel.formulations.solving.solvers import (
+    GLOBAL_SOLVER,
+    pyomo_solver,
+    solver_name,
+)
+from mip_objsel.formulations.solving.whole import solve_whole
 from mip_objsel.heuristics.greedy import greedy
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import InputError, SolveError, suggest
@@ -34,12 +38,13 @@ from mip_objsel.search.outcome import (
 from mip_objsel.search.run import GRACE_SECONDS, Run
 
 STARTS = ("dual", "greedy", "cold")
+_ON_PRODUCTS = ("fbbt", "obbt", "partitions")
 STRENGTHENINGS = {
     "dual": (),
-    "kkt": ("priority",),
-    "extensive": ("cuts", "fbbt", "obbt", "partitions"),
+    "kkt": ("strong-duality", "priority", *_ON_PRODUCTS),
+    "extensive": ("strong-duality", "cuts", *_ON_PRODUCTS),
 }
-_MOST_TANGENT_ROUNDS = 30
+_FOLLOWERS_DUAL = {"multiplier", "price", "slope", "curvature", "loose", "tight"}
 _MOST_UNITS = 1e4
 
 
@@ -73,7 +78,7 @@ def solve_formulation(
         lambda: models.append(build(name, run.task, distance, big_m, run.deadline))
     )
     if models:
-        return solve_built(run, models[0], custom=False, certificate=certificate, **options)
+        return solve_built(run, models[0], certificate=certificate, **options)
     if distance != "gap":
         return Outcome(
             best_so_far(run),
@@ -94,15 +99,25 @@ def _without_the_model(run: Run, stop: Stop) -> Outcome:
 
 
 def check_solvable(
-    name: str, task: Task, *, big_m: float | None = None, certificate: bool = False, **options: Any
+    name: str,
+    task: Task,
+    *,
+    distance: str = "gap",
+    big_m: float | None = None,
+    certificate: bool = False,
+    **options: Any,
 ) -> None:
     _checked(name, **options)
-    check_certifiable(certificate, "gap", big_m)
-    check_shape(name, task, task.candidates)
+    check_certifiable(certificate, distance, big_m)
+    check_shape(name, task, distance)
 
 
 def _checked(
-    name: str, solver: str = "highs", start: str = "dual", without: Names = ()
+    name: str,
+    solver: str = "highs",
+    start: str = "dual",
+    without: Names = (),
+    as_printed: bool = False,
 ) -> set[str]:
     """Refuse bad options. Returns the strengthenings that are left on."""
     if solver != "highs":
@@ -113,28 +128,38 @@ def _checked(
     for each in dropped:
         if each not in known:
             raise InputError(f"--without: {name} has no '{each}'. {suggest(each, known)}")
-    return set(known) - set(dropped)
+    dropped += ["cuts"] * (start == "cold")
+    return {
+        each for each in known if each not in dropped and (each in _ON_PRODUCTS or not as_printed)
+    }
 
 
 def solve_built(
     run: Run,
     model: Any,
     *,
-    custom: bool,
     solver: str = "highs",
     start: str = "dual",
     without: Names = (),
+    as_printed: bool = False,
     certificate: bool = False,
 ) -> Outcome:
-    tracker, name = BoundTracker(Rechecker(run, model, custom)), model.formulation.name
-    using = _checked(name, solver, start, without)
+    """The model holds only plain rows, but some may be the user's."""
+    changes, name = touched(model), model.formulation.name
+    tracker = BoundTracker(Rechecker(run, model, custom=bool(changes)))
+    using = _checked(name, solver, start, without, as_printed)
 
     def work() -> None:
-        if name == "extensive" and solver != "scip":
-            Rounds(tracker, solver, using).solve()
-        else:
-            started = name == "kkt" and _put_start(tracker, start)
-            _solve_whole(tracker, solver, started, "priority" in using)
+        on_products = _goes_by_relaxations(model.formulation, solver, using, changes)
+        if name == "kkt" and not on_products and model.formulation.distance != "gap":
+            using.difference_update(["strong-duality"] * (solver != GLOBAL_SOLVER))
+        with strengthened(model, "strong-duality" in using) as is_valid:
+            using.difference_update(["strong-duality"] * (not is_valid))
+            _start(tracker, "cold" if as_printed else start)
+            if on_products:
+                Rounds(tracker, solver, using).solve()
+            else:
+                solve_whole(tracker, solver, using)
 
     has_plain_gap = tracker.rechecker.sets_suffice and model.formulation.big_m is None
     doubtful, notes = has_plain_gap and _strains_tolerances(run.task), list(run.notes)
@@ -151,7 +176,9 @@ def solve_built(
         said = f"{solver_name(solver)} gave the model {name} a bound of {format_gap(tracker.bound)}"
         run.notes = [*notes, f"{said}. The bound here is that of plans, found afterwards."]
         by_plans = prove(run, partial(search, run)) if stop == "finished" else from_plans(run, stop)
-        return replace(by_plans, history=outcome.history, big_m=outcome.big_m)
+        return replace(
+            by_plans, history=outcome.history, stages=outcome.stages, big_m=outcome.big_m
+        )
     return outcome
 
 
@@ -165,63 +192,48 @@ def _strains_tolerances(task: Task) -> bool:
     return False
 
 
-def _put_start(tracker: BoundTracker, source: str) -> bool:
-    """Put a complete point into (4), from the set that its relaxation or the heuristic finds."""
-    run, rechecker = tracker.run, tracker.rechecker
-    if source == "cold":
+def _goes_by_relaxations(
+    formulation: Formulation, solver: str, using: set[str], changes: set[str]
+) -> bool:
+    """Whether the model has products, and the solver cannot take them."""
+    if solver == GLOBAL_SOLVER or formulation.name == "dual":
         return False
-    if source == "greedy":
-        score = run.score(greedy(run))
-    else:
-        relaxed = BoundTracker(Rechecker(run, dual_model(run.task), custom=False))
-        _solve_whole(relaxed, "highs", started=False)
-        if relaxed.rechecker.best is None:
+    is_a_milp = formulation.name == "kkt" and formulation.distance != "l2"
+    if not is_a_milp and formulation.big_m is not None:
+        raise InputError(f"With --big-m, the distance l2 needs --solver {GLOBAL_SOLVER}.")
+    if on_multipliers := sorted(changes & _FOLLOWERS_DUAL):
+        if is_a_milp:
             return False
-        score = relaxed.rechecker.best.score
-    if rechecker.sets_suffice and tracker.formulation.big_m is None:
-        rechecker.offer(Answer(score.gap, score))
-    return set_start(rechecker.model, score.chosen, [fit.shares for fit in score.fits])
+        raise InputError(
+            f"A constraint is on the follower's '{on_multipliers[0]}', which relaxations cannot "
+            f"honour. Use the formulation kkt, or solver='{GLOBAL_SOLVER}'."
+        )
+    has_product_row = formulation.distance != "gap" and formulation.big_m is None
+    return not is_a_milp or (has_product_row and "strong-duality" in using)
 
 
-def _solve_whole(tracker: BoundTracker, solver: str, started: bool, priority: bool = False) -> None:
-    """Hand the model to the solver as it is, again for as long as tangents are missing."""
-    rechecker, run, model = tracker.rechecker, tracker.run, tracker.rechecker.model
-    for _ in range(_MOST_TANGENT_ROUNDS):
-        if solver == "highs":
-            matrices = Matrices(model)
-            if matrices.products:
-                raise InputError("A constraint holds a product, so this is no MILP. Use extensive.")
-            start = matrices.values() if started else None
-            milp = _branch_on_the_set(tracker, matrices) if priority else matrices.milp
-            solved = solve_milp(milp, solver, tracker.gap, run.deadline, start, tracker.show)
-            if solved.point is not None:
-                matrices.load(solved.point)
+def _start(tracker: BoundTracker, source: str) -> None:
+    """A first incumbent: a set with a good gap. It gives no bound."""
+    run, rechecker, formulation = tracker.run, tracker.rechecker, tracker.formulation
+    if source == "cold" or formulation.name == "dual":
+        return
+    if formulation.name == "extensive" and formulation.distance == "gap" and source != "greedy":
+        return  # its first round finds one
+    by_dual = source == "dual" and formulation.name == "kkt"
+    with tracker.stage(f"a start from {'dual' if by_dual else 'greedy'}"):
+        if by_dual:
+            relaxed = BoundTracker(Rechecker(run, dual_model(run.task), custom=False))
+            solve_whole(relaxed, "highs", set())
+            if relaxed.rechecker.best is None:
+                return
+            score = relaxed.rechecker.best.score
         else:
-            solved = solve_by_pyomo(model, solver, tracker.gap, run.deadline)
-        if solved.stop != "finished":
-            run.deadline = Deadline.after(GRACE_SECONDS)
-        try:
-            if solved.point is not None:
-                rechecker.consider()
-        finally:
-            tracker.take(solved)
-        if solved.point is None or tracker.is_closed or not rechecker.add_tangents():
-            return
-
-
-def _branch_on_the_set(tracker: BoundTracker, matrices: Matrices) -> Milp:
-    """The model, with the bound that branching on ξ alone gives it.
-
-    The set decides the gap and the other binaries hardly move the bound, but HiGHS has no branching
-    priorities and wanders among them. So it first sees the model with only ξ binary.
-    """
-    milp = matrices.milp
-    if tracker.formulation.distance != "gap":
-        return milp
-    relaxed = replace(milp, integer=milp.integer & ~matrices.followers)
-    solved = solve_milp(
-        relaxed, "highs", tracker.gap / 10, tracker.run.deadline, watch=tracker.show
-    )
-    tracker.take(solved)
-    least = solved.bound - tracker.gap / 10 * abs(solved.bound)
-    return milp.with_cost_between(least, math.inf) if math.isfinite(least) else milp
+            score = run.score(greedy(run))
+        rechecker.hint = Answer(score.gap, score)
+        if formulation.big_m is None and rechecker.sets_suffice:
+            rechecker.offer(rechecker.hint)
+        elif formulation.big_m is None and not rechecker.custom:
+            shares, plans = zip(
+                *((fit.shares, fit.bracket.plan) for fit in score.fits), strict=True
+            )
+            rechecker.recheck(score.chosen, shares, plans, exact=False)

@@ -7,6 +7,7 @@ from functools import partial
 from mip_objsel.formulations.kkt import constants
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
 from mip_objsel.formulations.solving.recheck import Answer
+from mip_objsel.formulations.solving.solvers import solver_name
 from mip_objsel.problem.batch import MARGIN
 from mip_objsel.problem.clock import OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
@@ -30,14 +31,14 @@ def final_outcome(tracker: BoundTracker, stop: Stop, solver: str) -> Outcome:
     if rechecker.custom:
         run.notes.append("The answer and its bound hold under the model's own constraints.")
 
-    source = f"{solver_name(solver)} on the model {formulation.name}"
     outcome = partial(
         Outcome,
         stop=stop,
         lower_bound=bound,
         history=tracker.history,
         proof="solver",
-        bound_from=source,
+        stages=tracker.stages,
+        bound_from=tracker.source,
     )
     big_m = tuple(constants(formulation)) if formulation.name == "kkt" else ()
     if formulation.distance == "gap":
@@ -47,10 +48,6 @@ def final_outcome(tracker: BoundTracker, stop: Stop, solver: str) -> Outcome:
     return outcome(
         best_weights, big_m=big_m, distance=value, shares=shares, resolution=tracker.resolution
     )
-
-
-def solver_name(solver: str) -> str:
-    return {"highs": "HiGHS", "scip": "SCIP"}.get(solver, solver)
 
 
 def _trusted_bound(tracker: BoundTracker, value: float, stop: Stop, solver: str) -> float | None:
@@ -79,7 +76,7 @@ def _trusted_bound(tracker: BoundTracker, value: float, stop: Stop, solver: str)
         )
         bound = min(max(tracker.bound, floor), value)
         run.notes.append(
-            f"The bound is that of the MILP solver, {name}, within its tolerances; "
+            "The bound is that of a MILP solver, within its tolerances; "
             "the answer was recomputed by a convex solve."
         )
         if stop == "finished" and not closes(value - tracker.resolution, bound, run.task.tolerance):

@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import Fit
+from mip_objsel.formulations.changes import users_rows
+from mip_objsel.formulations.norms import distance_at
 from mip_objsel.formulations.skeleton import Formulation, add_tangent
 from mip_objsel.formulations.solving.start import set_primal
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import Plan
-from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.task import Subset, subset
 from mip_objsel.search.run import Run, Score
 
-_OPTIMAL = 1e-7
+_OPTIMAL = 1e-8
 """How far above the least β·r a model's own plan may be, and still count as optimal."""
 _MET = 1e-6
 
@@ -37,6 +36,9 @@ class Rechecker:
         self.run, self.model, self.custom = run, model, custom
         self.formulation: Formulation = model.formulation
         self.best: Answer | None = None
+        self.hint: Answer | None = None
+        """A start that may not be a point of this model."""
+        self._users_rows = users_rows(model) if custom else []
 
     @property
     def value(self) -> float:
@@ -48,17 +50,30 @@ class Rechecker:
         return self.formulation.distance == "gap" and not self.custom
 
     def chosen(self) -> Subset:
-        """The set at the model's present point."""
-        pairs = zip(self.run.task.candidates, self.model.select.values(), strict=True)
-        return subset(k for k, selected in pairs if (selected.value or 0.0) > 0.5)
+        """The set at the model's present point. If that is undecided, the likeliest one."""
+        task = self.run.task
+        values = {
+            k: v.value or 0.0
+            for k, v in zip(task.candidates, self.model.select.values(), strict=True)
+        }
+        if all(min(value, 1 - value) < _MET for value in values.values()):
+            return subset(k for k, value in values.items() if value > 0.5)
+        return task.filled(sorted(values, key=lambda k: -values[k]))
 
-    def shares(self) -> list[Array]:
-        chosen, found = self.chosen(), []
+    def shares(self, chosen: Subset) -> list[Array]:
+        found = []
         for b, batch in enumerate(self.run.task.batches):
             shares, variables = np.zeros(len(batch.scales)), self.formulation.shares(self.model, b)
-            shares[list(chosen)] = [max(variables[k].value, 0.0) for k in chosen]
+            shares[list(chosen)] = [max(variables[k].value or 0.0, 0.0) for k in chosen]
+            shares[chosen[0]] += not shares.any()
             found.append(shares / shares.sum())
         return found
+
+    def plans(self) -> list[Plan]:
+        """For each batch. The model `dual` has none."""
+        blocks = (getattr(block, "x", {}) for block in self.model.input.values())
+        plans = (np.array([x.value or 0.0 for x in block.values()]) for block in blocks)
+        return [tuple(next(plans) for _ in batch.inputs) for batch in self.run.task.batches]
 
     def offer(self, answer: Answer) -> None:
         if self.best is None or answer.value < self.best.value:
@@ -70,11 +85,19 @@ class Rechecker:
             score = self.run.score(self.chosen())
             self.offer(Answer(score.gap, score))
             return
-        chosen, shares = self.chosen(), self.shares()
+        chosen = self.chosen()
+        self.recheck(chosen, self.shares(chosen), self.plans(), exact)
+
+    def recheck(
+        self, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan], exact: bool
+    ) -> None:
+        """Offer these shares, with their plans if those are optimal, and else with ours."""
+        task, distance = self.run.task, self.formulation.distance
         fits = tuple(self._forward(b, chosen, beta) for b, beta in enumerate(shares))
-        plans = [self._optimal_plan(b, fit) for b, fit in enumerate(fits)]
-        score = Score(chosen, fits)
-        value = score.gap if self.formulation.distance == "gap" else self._distance(plans)
+        triples = list(zip(task.batches, fits, plans, strict=True))
+        plans = [own if _is_optimal(b, fit, own) else fit.bracket.plan for b, fit, own in triples]
+        score, ratios = Score(chosen, fits), list(map(Batch.ratios, task.batches, plans))
+        value = score.gap if distance == "gap" else distance_at(task, distance, ratios)
         if exact or not self.custom or self._admitted(chosen, shares, plans):
             self.offer(Answer(value, score))
 
@@ -85,30 +108,11 @@ class Rechecker:
         run.count_solve()
         return Fit(chosen, bracket)
 
-    def _optimal_plan(self, b: int, fit: Fit) -> Plan:
-        """The model's own plan if it is optimal for the shares, as several can be; else ours."""
-        batch = self.run.task.batches[b]
-        blocks = [self.model.input[p] for own, p, _ in self.formulation.members() if own == b]
-        if not hasattr(blocks[0], "x"):
-            return fit.bracket.plan
-        plan = tuple(np.array([x.value or 0.0 for x in block.x.values()]) for block in blocks)
-        # A square is flat at its minimum, where a small loss in value is a large one in the plan.
-        curved = any(batch.inputs[0].objectives[k].squared for k in fit.objectives if fit.shares[k])
-        allowed = fit.bracket.upper + (1e-10 if curved else _OPTIMAL)
-        optimal = batch.is_feasible(plan) and fit.shares @ batch.ratios(plan) <= allowed
-        return plan if optimal else fit.bracket.plan
-
-    def _distance(self, plans: Sequence[Plan]) -> float:
-        order = 1 if self.formulation.distance == "l1" else np.inf
-        pairs = zip(self.run.task.batches, plans, strict=True)
-        differences = [b.ratios(plan) * b.scales - b.observed_values for b, plan in pairs]
-        return float(np.mean([np.linalg.norm(each, order) for each in differences]))
-
     def _admitted(self, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> bool:
         """Whether the user's constraints and bounds hold at the recomputed point."""
         model = self.model
         kept = set_primal(model, chosen, shares, plans)
-        return kept and all(min(row.lslack(), row.uslack()) >= -_MET for row in users_rows(model))
+        return kept and all(min(row.lslack(), row.uslack()) >= -_MET for row in self._users_rows)
 
     def add_tangents(self) -> bool:
         """Touch 1/ε where the model understates it. Returns whether that was anywhere."""
@@ -121,17 +125,12 @@ class Rechecker:
         return added
 
 
-def users_rows(model: Any) -> list[Any]:
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    return [row for row in rows if row.parent_component().name not in model.formulation.ours]
-
-
-def check_recomputable(model: Any) -> None:
-    """A relaxation's multipliers are not recomputed, so constraints on them cannot be checked."""
-    for row in users_rows(model):
-        for variable in identify_variables(row.body):
-            if variable.parent_component().local_name in ("multiplier", "price", "tight"):
-                raise InputError(
-                    f"The constraint '{row.name}' is on the follower's multipliers, which "
-                    "relaxations cannot honour. Use the formulation kkt, or solver='scip'."
-                )
+def _is_optimal(batch: Batch, fit: Fit, plan: Plan) -> bool:
+    """A norm can gain far more from a plan that is nearly optimal than its value loses."""
+    if not len(plan[0]) or not batch.is_feasible(plan, _OPTIMAL):
+        return False
+    # A square is flat at its minimum, where a small loss in value is a large one in the plan.
+    curved = any(batch.inputs[0].objectives[k].squared for k in fit.objectives if fit.shares[k])
+    return bool(
+        fit.shares @ batch.ratios(plan) <= fit.bracket.upper + (1e-10 if curved else _OPTIMAL)
+    )

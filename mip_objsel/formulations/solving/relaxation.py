@@ -1,241 +1,155 @@
-"""The MILP relaxation of a quadratic model, on boxes and partitions that can be refined.
+"""The linear relaxation of a quadratic model on a box, which gets tighter as the box shrinks.
 
-w = x·y    McCormick's four planes, on each piece of a partition of x, with a binary a piece
-w = x²     tangents below; above, the secant of each piece
-x·y = 0    x ≤ x̄·b and y ≤ ȳ·(1 − b), where b becomes binary once the pair is violated
+w = x·y           McCormick's four planes
+w = x²            the secant above; below, it is a cone whose weight is 1
+y² ≤ weight·t     tangents t ≥ 2p·y − p²·weight, at points p that are learnt
+some z_i is 0     Σ z_i / (the most that z_i can be) ≤ n − 1
+
+Every box gives rows of the same pattern, so one LP can be moved from box to box.
 """
 
-from collections import Counter, defaultdict
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from mip_objsel.formulations.solving.matrices import Matrices, Milp
-from mip_objsel.problem.arrays import Array, as_rows
+from mip_objsel.problem.arrays import Array, Indices, as_rows
 from mip_objsel.problem.errors import InputError
 
-_FIRST_TANGENTS = 5
-_VIOLATED = 1e-8
-_NARROWEST = 1e-7
-_PIECE_SHRINKS = 8
-_REFINED_AT_ONCE = 4
+VIOLATED = 1e-9
+NARROWEST = 1e-9
+_LEARNT = 4
+_DUST = 1e-6
 
 
-class _Piece(NamedTuple):
-    """One interval of a variable, with the columns of its binary and of the variable's part."""
+@dataclass
+class Box:
+    lower: Array
+    upper: Array
+    learnt: Array
+    """For each cone, the points of its latest tangents."""
 
-    lower: float
-    upper: float
-    switch: int
-    part: int
+    def copy(self) -> "Box":
+        return Box(self.lower.copy(), self.upper.copy(), self.learnt.copy())
+
+    @property
+    def widths(self) -> Array:
+        return self.upper - self.lower
 
 
 class Relaxation:
     def __init__(self, matrices: Matrices) -> None:
         self.matrices, base = matrices, matrices.milp
-        self.lower, self.upper = base.lower.copy(), base.upper.copy()
-        self.factors = sorted({j for pair in matrices.products for j in pair})
+        triples = np.reshape([(*pair, w) for pair, w in matrices.products.items()], (-1, 3))
+        self.products: Indices = triples.astype(np.intp)
+        """Rows of x, y and w."""
+        self._is_square = self.products[:, 0] == self.products[:, 1]
+        squares = [(x, matrices.one, w, x) for x, _, w in self.products[self._is_square]]
+        self.cones: Indices = np.reshape([*matrices.cones, *squares], (-1, 4)).astype(np.intp)
+        """Rows of y, the weight, t, and a column whose box holds y / weight."""
+        self.disjunctions = matrices.disjunctions
+        self._members = np.concatenate([np.zeros(0, np.intp), *self.disjunctions])
+        self._sizes = np.array([len(each) for each in self.disjunctions], np.intp)
+        self.factors = np.unique(np.r_[self.products[:, :2].ravel(), self._members])
         """The variables whose boxes decide how tight the relaxation is."""
-        for j in self.factors:
-            if not np.isfinite(self.upper[j] - self.lower[j]):
-                raise InputError(
-                    f"{matrices.variables[j].name} is in a product but has no finite box. Give it "
-                    "bounds, or use --method search."
-                )
-        self._first_widths = (self.upper - self.lower)[self.factors]
-        self._uses = Counter(j for pair in matrices.products for j in pair)
-        self.pairs = self._complementary_pairs()
-        self.disjunctions: set[int] = set()
-        self.knots: dict[int, list[float]] = defaultdict(list)
-        self.tangents: dict[int, list[float]] = defaultdict(list)
+        lower, upper = base.lower.copy(), base.upper.copy()
+        for j in self.factors[~np.isfinite(upper - lower)[self.factors]]:
+            raise InputError(
+                f"{matrices.variables[j].name} is in a product but has no finite box. Give it "
+                "bounds."
+            )
+        least, most = self._point_range(lower, upper)
+        learnt = np.linspace(least, most, _LEARNT + 2, axis=1)[:, 1:-1]
+        self.box = Box(lower, upper, learnt)
+        """The root's."""
+        self.first_widths = self.box.widths
         self.cuts: list[tuple[dict[int, float], float]] = []
-        """Rows ≤ a number, which the caller knows to be valid."""
+        """Rows ≤ a number, which hold in every box."""
 
-    def _complementary_pairs(self) -> set[int]:
-        """The products that a row of their own sets to zero, of two non-negative variables."""
-        base = self.matrices.milp
-        alone = (np.diff(base.matrix.indptr) == 1) & (base.row_lower == 0) & (base.row_upper == 0)
-        zero = set(base.matrix.indices[base.matrix.indptr[:-1][alone]].tolist())
-        products = self.matrices.products.items()
-        return {
-            w for (x, y), w in products if w in zero and x != y and min(self.lower[[x, y]]) >= 0
-        }
+    def _point_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        held = self.cones[:, 3]
+        return np.where(held == self.matrices.one, 0.0, lower[held]), upper[held]
 
-    @property
-    def box_width(self) -> float:
+    def width(self, box: Box) -> float:
         """The mean width of the factors' boxes, as a share of what they were at first."""
-        wide = self._first_widths > _NARROWEST
-        return float(
-            np.mean((self.upper - self.lower)[self.factors][wide] / self._first_widths[wide])
+        wide = self.factors[self.first_widths[self.factors] > NARROWEST]
+        return float(np.mean(box.widths[wide] / self.first_widths[wide])) if len(wide) else 0.0
+
+    @cached_property
+    def pattern(self) -> tuple[Indices, Indices]:
+        """The row and column of each entry of the envelopes."""
+        planes, secants = self.products[~self._is_square], self.products[self._is_square][:, 1:]
+        blocks = [np.tile(planes, (4, 1)), secants, np.tile(self.cones[:, :3], (_LEARNT + 2, 1))]
+        counts = np.concatenate([*(np.full(len(b), b.shape[1]) for b in blocks), self._sizes])
+        columns = np.concatenate([*(block.ravel() for block in blocks), self._members])
+        return np.repeat(np.arange(len(counts)), counts), columns
+
+    def envelopes(self, box: Box) -> tuple[Array, Array]:
+        """The entries of `pattern`, and what each row is at most."""
+        lower, upper, entries, sides = -_without_dust(-box.lower), _without_dust(box.upper), [], []
+        x, y, _ = self.products[~self._is_square].T
+        # (x − a)(y − b) has a known sign at each corner (a, b) of the box.
+        for a, b, sign in (
+            (lower[x], lower[y], 1),
+            (upper[x], upper[y], 1),
+            (lower[x], upper[y], -1),
+            (upper[x], lower[y], -1),
+        ):
+            entries.append(sign * np.column_stack([b, a, -np.ones(len(x))]))
+            sides.append(sign * a * b)
+        x = self.products[self._is_square, 0]
+        entries.append(np.column_stack([-lower[x] - upper[x], np.ones(len(x))]))
+        sides.append(-lower[x] * upper[x])
+        for at in (*self._point_range(lower, upper), *box.learnt.T):
+            at = at * (np.abs(at) > 1e2 * _DUST)
+            entries.append(np.column_stack([2 * at, -at * at, -np.ones(len(at))]))
+            sides.append(np.zeros(len(at)))
+        # Scaled by the narrowest box, so that the entries are at most 1.
+        most = upper[self._members]
+        narrowest = self._by_disjunction(np.minimum, most)
+        shares = np.repeat(narrowest, self._sizes) / np.maximum(most, _DUST)
+        entries.append(shares * (shares > _DUST))
+        sides.append(narrowest * (self._sizes - 1))
+        return np.concatenate([each.ravel() for each in entries]), np.concatenate(sides)
+
+    def _by_disjunction(self, pick: np.ufunc, values: Array) -> Array:
+        return (
+            pick.reduceat(values, np.cumsum(self._sizes) - self._sizes) if len(values) else values
         )
 
-    def milp(self, cutoff: float = np.inf, partitioned: bool = True) -> Milp:
-        builder = _Builder(self, partitioned)
-        for (x, y), w in self.matrices.products.items():
-            if w in self.pairs:
-                builder.disjunction(x, y, binary=partitioned and w in self.disjunctions)
-            elif x == y:
-                builder.square(x, w)
-            else:
-                builder.product(x, y, w)
-        for row, most in self.cuts:
-            builder.add(row, -np.inf, most)
-        return builder.milp().with_cost_between(-np.inf, cutoff)
+    def milp(self, box: Box) -> Milp:
+        """The model's rows, the cuts, and last the envelopes."""
+        milp = replace(self.matrices.milp, lower=box.lower, upper=box.upper)
+        entries, sides = self.envelopes(box)
+        envelopes = sparse.csr_array((entries, self.pattern), (len(sides), len(milp.cost)))
+        cuts = as_rows([row for row, _ in self.cuts], len(milp.cost))
+        sides = np.r_[[most for _, most in self.cuts], sides]
+        return milp.with_rows(sparse.vstack([cuts, envelopes]), np.full(len(sides), -np.inf), sides)
 
-    def leaders_part(self) -> Milp:
-        """A weaker and far smaller relaxation: the leader's rows, the cuts and the boxes."""
-        milp, followers = self.milp(partitioned=False), self.matrices.followers
-        return milp.without(np.r_[followers, np.ones(len(milp.cost) - len(followers), dtype=bool)])
+    def product_errors(self, point: Array) -> Array:
+        """How far each product's column is from x·y. For a square, only above it."""
+        x, y, w = point[self.products.T]
+        return np.where(self._is_square, w - x * y, np.abs(w - x * y))
 
-    def violations(self, point: Array) -> list[tuple[float, int, int, int]]:
-        """(amount, x, y, w) for each product whose column is not x·y, worst first."""
-        products = self.matrices.products.items()
-        amounts = [(abs(point[w] - point[x] * point[y]), x, y, w) for (x, y), w in products]
-        return sorted((each for each in amounts if each[0] > _VIOLATED), reverse=True)
+    def disjunction_errors(self, point: Array) -> Array:
+        return self._by_disjunction(np.minimum, point[self._members])
 
-    def add_tangents(self, point: Array) -> bool:
-        below = [
-            (x, w) for _, x, y, w in self.violations(point) if x == y and point[w] < point[x] ** 2
-        ]
-        for x, _ in below:
-            self.tangents[x].append(float(point[x]))
-        return bool(below)
+    def missing_tangents(self, box: Box, point: Array) -> tuple[Indices, Array, Array]:
+        """The cones that the point is outside of, where to touch each, and by how much it is."""
+        y, weight, t, _ = point[self.cones.T]
+        at = np.clip(y / np.maximum(weight, 1e-12), *self._point_range(box.lower, box.upper))
+        errors = 2 * at * y - at * at * weight - t
+        outside = np.flatnonzero(errors > VIOLATED)
+        return outside, at[outside], errors[outside]
 
-    def refine(self, point: Array) -> bool:
-        """Split where the envelopes are violated most. Returns whether anything was split."""
-        broken = self.violations(point)
-        pairs = {w for *_, w in broken if w in self.pairs} - self.disjunctions
-        self.disjunctions |= pairs
-        split: set[int] = set()
-        for _, x, y, w in broken:
-            if (
-                len(split) < _REFINED_AT_ONCE
-                and w not in self.pairs
-                and (x != y or point[w] > point[x] ** 2)
-            ):
-                # The factor in most products, such as a share, tightens them all at once.
-                for j in sorted({x, y}, key=lambda j: -self._uses[j]):
-                    if j in split or self._split(j, float(point[j])):
-                        split.add(j)
-                        break
-        return bool(pairs or split)
-
-    def intervals(self, j: int) -> list[tuple[float, float]]:
-        lower, upper = self.lower[j], self.upper[j]
-        inside = [
-            knot for knot in self.knots.get(j, ()) if lower + _NARROWEST < knot < upper - _NARROWEST
-        ]
-        return list(pairwise([lower, *sorted(inside), upper]))
-
-    def _split(self, j: int, value: float) -> bool:
-        """Put a narrow piece around the value."""
-        around = [(a, b) for a, b in self.intervals(j) if a - _NARROWEST <= value <= b + _NARROWEST]
-        lower, upper = max(around, key=lambda piece: piece[1] - piece[0], default=(0.0, 0.0))
-        reach = (upper - lower) / _PIECE_SHRINKS
-        knots = [
-            k for k in (value - reach, value + reach) if lower + reach / 2 < k < upper - reach / 2
-        ]
-        if reach < _NARROWEST or not knots:
-            return False
-        self.knots[j] += knots
-        return True
+    def add_tangents(self, cones: Indices, points: Array) -> None:
+        """For good, in every box."""
+        for (y, weight, t, _), at in zip(self.cones[cones].tolist(), points.tolist(), strict=True):
+            self.cuts.append(({y: 2 * at, weight: -at * at, t: -1.0}, 0.0))
 
 
-class _Builder:
-    def __init__(self, relaxation: Relaxation, partitioned: bool) -> None:
-        self.relaxation, self.partitioned = relaxation, partitioned
-        self.base = relaxation.matrices.milp
-        self.lower, self.upper = relaxation.lower.tolist(), relaxation.upper.tolist()
-        self.integer = self.base.integer.tolist()
-        self.rows: list[dict[int, float]] = []
-        self.sides: list[tuple[float, float]] = []
-        self._pieces: dict[int, list[_Piece]] = {}
-
-    def column(self, lower: float, upper: float, integer: bool = False) -> int:
-        self.lower.append(lower)
-        self.upper.append(upper)
-        self.integer.append(integer)
-        return len(self.lower) - 1
-
-    def add(self, row: dict[int, float], lower: float, upper: float) -> None:
-        self.rows.append(row)
-        self.sides.append((lower, upper))
-
-    def parts(self, j: int, switches: list[int], boxes: list[tuple[float, float]]) -> list[int]:
-        """Columns that sum to variable j: each in its box if its switch is on, and else zero."""
-        parts = [self.column(min(lower, 0.0), max(upper, 0.0)) for lower, upper in boxes]
-        self.add({j: -1.0} | dict.fromkeys(parts, 1.0), 0.0, 0.0)
-        for part, switch, (lower, upper) in zip(parts, switches, boxes, strict=True):
-            self.add({part: 1.0, switch: -lower}, 0.0, np.inf)
-            self.add({part: 1.0, switch: -upper}, -np.inf, 0.0)
-        return parts
-
-    def pieces(self, j: int) -> list[_Piece]:
-        """Empty for a variable that is not partitioned."""
-        if j not in self._pieces:
-            self._pieces[j] = []
-            if self.partitioned and len(boxes := self.relaxation.intervals(j)) > 1:
-                switches = [self.column(0.0, 1.0, integer=True) for _ in boxes]
-                self.add(dict.fromkeys(switches, 1.0), 1.0, 1.0)
-                columns = zip(boxes, switches, self.parts(j, switches, boxes), strict=True)
-                self._pieces[j] = [_Piece(*box, switch, part) for box, switch, part in columns]
-        return self._pieces[j]
-
-    def disjunction(self, x: int, y: int, binary: bool) -> None:
-        switch = self.column(0.0, 1.0, binary)
-        self.add({x: 1.0, switch: -self.upper[x]}, -np.inf, 0.0)
-        self.add({y: 1.0, switch: self.upper[y]}, -np.inf, self.upper[y])
-
-    def square(self, x: int, w: int) -> None:
-        lower, upper = self.lower[x], self.upper[x]
-        learnt = [at for at in self.relaxation.tangents.get(x, ()) if lower < at < upper]
-        for at in [*np.linspace(lower, upper, _FIRST_TANGENTS).tolist(), *learnt]:
-            self.add({w: 1.0, x: -2 * at}, -at * at, np.inf)
-        self.add({w: 1.0, x: -lower - upper}, -np.inf, -lower * upper)
-        if pieces := self.pieces(x):
-            secants = {w: 1.0}
-            for piece in pieces:
-                secants |= {
-                    piece.part: -piece.lower - piece.upper,
-                    piece.switch: piece.lower * piece.upper,
-                }
-            self.add(secants, -np.inf, 0.0)
-
-    def product(self, x: int, y: int, w: int) -> None:
-        """(x − a)(y − b) has a known sign at each corner (a, b) of the box."""
-        for side_x, side_y in _CORNERS:
-            a, b = (self.lower, self.upper)[side_x][x], (self.lower, self.upper)[side_y][y]
-            self._plane({w: 1.0, x: -b, y: -a}, -a * b, side_x == side_y)
-        for split, other in ((x, y), (y, x)):
-            if pieces := self.pieces(split):
-                box = self.lower[other], self.upper[other]
-                parts = self.parts(other, [piece.switch for piece in pieces], [box] * len(pieces))
-                for side_x, side_y in _CORNERS:
-                    row, b = {w: 1.0}, box[side_y]
-                    for piece, part in zip(pieces, parts, strict=True):
-                        a = piece.upper if side_x else piece.lower
-                        row |= {piece.part: -b, part: -a, piece.switch: a * b}
-                    self._plane(row, 0.0, side_x == side_y)
-
-    def _plane(self, row: dict[int, float], level: float, below: bool) -> None:
-        self.add(row, *((level, np.inf) if below else (-np.inf, level)))
-
-    def milp(self) -> Milp:
-        base, width = self.base, len(self.lower)
-        matrix = base.matrix.copy()
-        matrix.resize(matrix.shape[0], width)
-        row_lower, row_upper = np.array(self.sides).T
-        return Milp(
-            np.r_[base.cost, np.zeros(width - len(base.cost))],
-            sparse.vstack([matrix, as_rows(self.rows, width)], format="csr"),
-            np.r_[base.row_lower, row_lower],
-            np.r_[base.row_upper, row_upper],
-            np.array(self.lower),
-            np.array(self.upper),
-            np.array(self.integer),
-        )
-
-
-_CORNERS = ((0, 0), (1, 1), (0, 1), (1, 0))
+def _without_dust(upper: Array) -> Array:
+    """Rounded up where it is tiny, as such coefficients make the simplex method stall."""
+    return np.where(np.abs(upper) < _DUST, _DUST * (upper > 0), upper)

@@ -1,8 +1,8 @@
-"""Formulation (2) to global optimality, with a MILP solver alone.
+"""A model with products to global optimality, with linear solvers alone.
 
-Each round tightens the boxes, solves the relaxation for a bound, and turns the relaxed shares into
-a true solution by a convex solve. Then it cuts the relaxed point off: by the cut ε ≤ β·r(x), which
-holds for every feasible plan x, or else by finer partitions.
+Each round tightens the box, solves the relaxation as a MILP for a bound, and turns the relaxed
+point into a true one. Then it cuts the relaxed point off: by tangents of the strong-duality cones,
+or by ε ≤ β·r(x), which holds for every feasible plan x. What the rounds leave open is partitioned.
 """
 
 import math
@@ -10,15 +10,16 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mip_objsel.formulations.solving import tightening
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
-from mip_objsel.formulations.solving.matrices import Matrices
-from mip_objsel.formulations.solving.recheck import Answer, Rechecker, check_recomputable
+from mip_objsel.formulations.solving.box_lp import BoxLp
+from mip_objsel.formulations.solving.incumbents import Incumbents
+from mip_objsel.formulations.solving.matrices import Matrices, Milp
+from mip_objsel.formulations.solving.recheck import Answer, Rechecker
 from mip_objsel.formulations.solving.relaxation import Relaxation
-from mip_objsel.formulations.solving.solvers import solve_milp
-from mip_objsel.formulations.solving.start import assign
+from mip_objsel.formulations.solving.solvers import solve_milp, solver_name
+from mip_objsel.formulations.solving.start import assign, set_primal
+from mip_objsel.formulations.solving.tree import Tree
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.open_sets import OpenSets
 from mip_objsel.search.least_bound import descend
@@ -34,91 +35,101 @@ class Rounds:
         self.tracker, self.solver, self.using = tracker, solver, using
         self.rechecker: Rechecker = tracker.rechecker
         self.run, self.model = self.rechecker.run, self.rechecker.model
-        check_recomputable(self.model)
-        self.relaxation = Relaxation(Matrices(self.model))
+        self.relaxation = Relaxation(Matrices(self.model, disjunctive=True))
         self.plans_used = [0] * len(self.run.pools)
+        self.is_for_the_gap = self.rechecker.formulation.distance == "gap"
         self.next_obbt, self.obbt_pause = 1, 1
-        large = len(self.relaxation.matrices.products) > _MANY_PRODUCTS
-        self.lean = large and "cuts" in using and self.rechecker.formulation.distance == "gap"
+        large = len(self.relaxation.products) > _MANY_PRODUCTS
+        self.lean = large and self.is_for_the_gap and bool({"cuts", "strong-duality"} & using)
         """In a large model the envelopes stay out of the MILP for as long as cuts make progress."""
 
     def solve(self) -> None:
+        tracker, name = self.tracker, self.tracker.formulation.label(self.using)
+        if not self.is_for_the_gap and (first := self.rechecker.best):
+            plans = [fit.bracket.plan for fit in first.score.fits]
+            Incumbents(self.rechecker, self._lp()).from_plans(
+                self.relaxation.box, first.score.chosen, plans
+            )
+        aids = " and cuts from plans" * ("cuts" in self.using and self.is_for_the_gap)
+        with tracker.stage(f"{solver_name(self.solver)} on relaxations of {name}{aids}"):
+            self._rounds()
+        if "partitions" in self.using and not tracker.is_closed and tracker.bound < math.inf:
+            tree = Tree(tracker, self._lp(), self.using)
+            with tracker.stage(f"HiGHS on partitions of {name}"):
+                tree.solve()
+        self._check_by_plans()
+
+    def _lp(self) -> BoxLp:
+        lp = BoxLp(self.relaxation, self.run.deadline)
+        lp.cutoff = self.tracker.cutoff
+        return lp
+
+    def _rounds(self) -> None:
         tracker, relaxation = self.tracker, self.relaxation
         point: Array | None = None
         self._add_cuts(None)
         while not tracker.is_closed:
-            width = relaxation.box_width
+            width = relaxation.width(relaxation.box)
             self._tighten(point)
-            milp = relaxation.leaders_part() if self.lean else relaxation.milp()
-            solved = solve_milp(milp, self.solver, tracker.gap, self.run.deadline, heuristics=False)
-            if solved.bound == math.inf and self.rechecker.best is not None:
-                self.run.notes.append(
-                    "A relaxation lost the incumbent to rounding, which ended the rounds."
-                )
-                return
-            tracker.take(solved)
+            cutoff = tracker.cutoff
+            solved = solve_milp(
+                self._milp(), self.solver, tracker.gap, self.run.deadline, heuristics=False
+            )
+            # What tightening has cut off costs at least the cutoff.
+            tracker.take(solved._replace(bound=min(solved.bound, cutoff)))
             if (point := solved.point) is None:
+                tracker.end_round(relaxation.width(relaxation.box))
                 return
             relaxation.matrices.load(point)
             progress = self._add_model_tangents()
             self._find_solutions(point)
-            tracker.history.append(
-                Progress(
-                    self.run.seconds,
-                    self.run.solves,
-                    self.rechecker.value,
-                    tracker.bound,
-                    relaxation.box_width,
-                )
-            )
-            progress |= self._add_cuts(point)
+            tracker.end_round(relaxation.width(relaxation.box))
+            progress |= self._add_cuts(point) | self._add_tangents(point)
             if self.lean:
                 self.lean, progress = progress, True
-            elif not progress or self.rechecker.formulation.distance != "gap":
-                progress |= relaxation.add_tangents(point)
-                progress |= "partitions" in self.using and relaxation.refine(point)
-            if not (
-                progress or relaxation.box_width < _WORTHWHILE * width or len(tracker.history) == 1
-            ):
+            shrank = relaxation.width(relaxation.box) < _WORTHWHILE * width
+            if not ((progress and self.is_for_the_gap) or shrank or len(tracker.history) == 1):
                 return
 
-        if self.rechecker.best and self.rechecker.sets_suffice and "cuts" in self.using:
-            # Envelopes are hard on a solver's numerics. Any set that it wrongly cut off shows here.
-            self._separate(self.rechecker.best.score.chosen, self.run.task.set_count + 1)
+    def _milp(self) -> Milp:
+        milp, matrices = self.relaxation.milp(self.relaxation.box), self.relaxation.matrices
+        if not self.lean:
+            return milp
+        return milp.without(matrices.followers if "cuts" in self.using else matrices.primal)
 
     def _tighten(self, point: Array | None) -> None:
-        relaxation, number = self.relaxation, len(self.tracker.history)
-        cutoff = self.tracker.cutoff
-        if "fbbt" in self.using:
-            tightening.by_feasibility(relaxation, cutoff)
+        relaxation, number, box = self.relaxation, len(self.tracker.history), self.relaxation.box
+        if self.lean or not {"fbbt", "obbt"} & self.using:
+            return
+        lp, before = self._lp(), box.copy()
         if "obbt" in self.using and point is not None and number >= self.next_obbt:
-            width = relaxation.box_width
-            violated = dict.fromkeys(
-                j for _, x, y, _ in relaxation.violations(point) for j in (x, y)
-            )
-            variables = [*violated | dict.fromkeys(relaxation.factors)][:_TIGHTENED_AT_ONCE]
-            tightening.by_optimisation(relaxation, cutoff, variables, self.run.deadline)
+            worst = relaxation.products[np.argsort(-relaxation.product_errors(point)), :2]
+            columns = dict.fromkeys([*worst.ravel().tolist(), *relaxation.factors.tolist()])
+            lp.optimise_bounds(box, list(columns)[:_TIGHTENED_AT_ONCE])
             # Its LPs cost more than a round, so it rests for longer each time that it gains little.
-            self.obbt_pause = (
-                1 if relaxation.box_width < _WORTHWHILE * width else 2 * self.obbt_pause
-            )
+            gained = relaxation.width(box) < _WORTHWHILE * relaxation.width(before)
+            self.obbt_pause = 1 if gained else 2 * self.obbt_pause
             self.next_obbt = number + self.obbt_pause
+        if "fbbt" in self.using:
+            lp.propagate(box)
+        if (box.lower > box.upper).any():  # the MILP will show it
+            relaxation.box = before
 
     def _find_solutions(self, point: Array) -> None:
         rechecker = self.rechecker
         if rechecker.sets_suffice and rechecker.best is not None and "cuts" in self.using:
             self._separate(rechecker.chosen(), 2 ** max(0, len(self.tracker.history) - 2))
-            return
-        rechecker.consider(exact=False)
-        if rechecker.custom and rechecker.formulation.distance == "gap":
+        elif rechecker.sets_suffice or self.lean:
+            rechecker.consider(exact=False)
+        else:
+            Incumbents(rechecker, self._lp()).near(self.relaxation.box, point)
+        if rechecker.custom and self.is_for_the_gap:
             # The set's own best shares may meet the user's constraints, and its plans are cuts.
             self.relaxation.matrices.load(point)
             for b, fit in enumerate(self.run.score(rechecker.chosen()).fits):
                 shares = rechecker.formulation.shares(self.model, b)
                 assign(shares.values(), fit.shares[list(shares)])
             rechecker.consider(exact=False)
-        if not (rechecker.sets_suffice or self.lean):
-            self._try_with_shares_fixed(point)
 
     def _separate(self, relaxed: Subset, sets: int) -> None:
         """Find plans that cut off the relaxed set, and others that later rounds would pick.
@@ -147,33 +158,34 @@ class Rounds:
         run.settle(propose, cutoff)
         cutoff()
 
-    def _try_with_shares_fixed(self, point: Array) -> None:
-        """With fixed shares the optimality conditions are linear, so a MILP picks among optima."""
-        relaxation, column = self.relaxation, self.relaxation.matrices.column
-        fixed = Relaxation(relaxation.matrices)
-        shares = [column[share] for share in self.model.share.values()]
-        fixed.lower[shares] = fixed.upper[shares] = np.clip(point[shares], 0.0, 1.0)
-        fixed.disjunctions, fixed.tangents, fixed.knots = (
-            fixed.pairs,
-            relaxation.tangents,
-            relaxation.knots,
-        )
-        solved = solve_milp(
-            fixed.milp(), self.solver, self.tracker.gap, self.run.deadline, heuristics=False
-        )
-        if solved.point is not None and solved.stop == "finished":
-            relaxation.matrices.load(solved.point)
-            self.rechecker.consider(exact=False)
-        self.tracker.stop_if(solved)
+    def _check_by_plans(self) -> None:
+        """Envelopes are hard on a solver's numerics. Any set that it wrongly cut off shows here."""
+        if self.rechecker.best and self.rechecker.sets_suffice and "cuts" in self.using:
+            self._separate(self.rechecker.best.score.chosen, self.run.task.set_count + 1)
 
     def _add_model_tangents(self) -> bool:
         if added := self.rechecker.add_tangents():
-            self.relaxation.matrices = Matrices(self.model)
+            self.relaxation.matrices = Matrices(self.model, disjunctive=True)
         return added
+
+    def _add_tangents(self, point: Array) -> bool:
+        """Outer approximation: at the relaxed point, and at the true one of its set."""
+        relaxation, rechecker = self.relaxation, self.rechecker
+        cones, points, errors = relaxation.missing_tangents(relaxation.box, point)
+        in_use = cones < (len(relaxation.matrices.cones) if self.lean else len(relaxation.cones))
+        relaxation.add_tangents(cones[in_use], points[in_use])
+        relaxation.matrices.load(point)
+        if self.is_for_the_gap and (score := self.run.scores.get(rechecker.chosen())):
+            shares, plans = zip(*((f.shares, f.bracket.plan) for f in score.fits), strict=True)
+            set_primal(self.model, score.chosen, shares, plans)
+            own = np.arange(len(relaxation.matrices.cones))
+            own = own[point[relaxation.cones[own, 1]] > 0]
+            relaxation.add_tangents(own, relaxation.matrices.values()[relaxation.cones[own, 3]])
+        return bool(errors[in_use].sum() > self.tracker.gap / 10)
 
     def _add_cuts(self, point: Array | None) -> bool:
         """ε ≤ β·r(x) for each new plan x. Returns whether one of them cuts off the point."""
-        if "cuts" not in self.using:
+        if "cuts" not in self.using or not self.is_for_the_gap:
             return False
         column, violated = self.relaxation.matrices.column, False
         for b, pool in enumerate(self.run.pools):

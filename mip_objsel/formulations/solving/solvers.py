@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import math
+import subprocess
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,12 +16,15 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.opt import TerminationCondition
 
 from mip_objsel.convex.highs_backend import linear_program, run_interruptibly
+from mip_objsel.formulations.skeleton import minimising
 from mip_objsel.formulations.solving.matrices import Milp
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.result import Stop
 
+GLOBAL_SOLVER = "scip"
+"""It gets a model with products as it is."""
 _INSTALL = {
     "scip": "pip install pyscipopt",
     "gurobi": "pip install gurobipy",
@@ -29,6 +33,19 @@ _INSTALL = {
     "glpk": "apt install glpk-utils, or conda install -c conda-forge glpk",
     "cbc": "apt install coinor-cbc, or conda install -c conda-forge coincbc",
 }
+_INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+_STOPPED = (
+    TerminationCondition.intermediateNonInteger,  # CBC with no point
+    TerminationCondition.feasible,  # GLPK with one
+    TerminationCondition.other,  # GLPK with none
+)
+_WITHOUT_A_POINT = (
+    *_INFEASIBLE,
+    TerminationCondition.intermediateNonInteger,
+    TerminationCondition.other,
+)
+_PRINTED_DIGITS = 1e-5
+"""The bound of a stopped solver may have been read from its log."""
 # The cost is scaled up because the multipliers of a mean over many voxels are tiny.
 _COST_FACTOR = 1e3
 _ONLY_BRANCHING = {
@@ -47,6 +64,10 @@ class Solved(NamedTuple):
     point: Array | None
     bound: float
     stop: Stop = "finished"
+
+
+def solver_name(solver: str) -> str:
+    return {"highs": "HiGHS", "scip": "SCIP", "cbc": "CBC", "glpk": "GLPK"}.get(solver, solver)
 
 
 def as_highs(milp: Milp, cost_factor: float = 1.0) -> highspy.Highs:
@@ -72,7 +93,9 @@ def solve_milp(
         # A column in no row is never sent to the solver, and any value in its box will do.
         idle = np.clip(0.0, milp.lower, milp.upper)
         values = np.array([idle[j] if y.value is None else y.value for j, y in model.y.items()])
-        return solved._replace(point=None if solved.point is None else values)
+        return Solved(
+            None if solved.point is None else values, solved.bound / _COST_FACTOR, solved.stop
+        )
 
     highs = as_highs(milp, _COST_FACTOR)
     integers = np.flatnonzero(milp.integer).astype(np.int32)
@@ -129,37 +152,45 @@ def pyomo_solver(name: str) -> Any:
 
 
 def solve_by_pyomo(model: pyo.ConcreteModel, name: str, gap: float, deadline: Deadline) -> Solved:
-    """Solve a model whose objective is `goal`. A solution goes into it, and `point` is empty."""
+    """Solve a model whose objective is `goal`. A solution goes into it, and `point` is empty.
+
+    Solvers' words for a stop differ, and some say "infeasible" when their time is up. So only
+    "optimal" and "infeasible" are taken as endings, and the second only before the time limit.
+    """
     solver, arguments = pyomo_solver(name), dict[str, Any](load_solutions=False)
     if modern := isinstance(solver, LegacySolverWrapper):
         solver.config.rel_gap = gap
     elif "mip_gap" in getattr(solver, "config", ()):
         solver.config.mip_gap = gap
-    if math.isfinite(deadline.remaining):
-        arguments["timelimit"] = deadline.remaining if modern else math.ceil(deadline.remaining)
-    if name == "scip":
+    if math.isfinite(left := deadline.remaining):
+        arguments["timelimit"] = left if modern else max(1, math.ceil(left))
+    if name == GLOBAL_SOLVER:
         arguments["options"] = {"numerics/feastol": 1e-7}
     try:
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL), minimising(model):
             results = solver.solve(model, **arguments)
-            if found := len(results.solution) > 0 and len(results.solution(0).variable) > 0:
+            ending = results.solver.termination_condition
+            found = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+            if found := found and ending not in _WITHOUT_A_POINT:
                 results.solver.status = "ok"
                 model.solutions.load_from(results)
+    except subprocess.TimeoutExpired:
+        return Solved(None, -math.inf, "time_limit")
     except (ApplicationError, PyomoException, ValueError, RuntimeError) as error:
         raise SolveError(f"The solver '{name}' failed: {error}") from error
-    ending = results.solver.termination_condition
-    if ending == TerminationCondition.infeasible:
-        return Solved(None, math.inf)
-    bound = (
-        results.problem.lower_bound if model.goal.is_minimizing() else results.problem.upper_bound
-    )
-    bound = -math.inf if bound is None or abs(bound) >= 1e20 else model.goal.sense * float(bound)
-    stops: dict[Any, Stop] = {
-        TerminationCondition.maxTimeLimit: "time_limit",
-        TerminationCondition.userInterrupt: "interrupted",
-        TerminationCondition.resourceInterrupt: "interrupted",
-    }
-    return Solved(np.zeros(0) if found else None, bound, stops.get(ending, "finished"))
+    point, bound = np.zeros(0) if found else None, results.problem.lower_bound
+    bound = float(bound) if bound is not None and abs(bound) < 1e20 else -math.inf
+    is_late = deadline.remaining < min(0.1 * left, 1.0)
+    if ending == TerminationCondition.optimal and found:
+        return Solved(point, bound)
+    if ending in _INFEASIBLE:
+        return Solved(None, -math.inf, "time_limit") if is_late else Solved(None, math.inf)
+    bound -= _PRINTED_DIGITS * abs(bound)
+    if ending in (TerminationCondition.userInterrupt, TerminationCondition.resourceInterrupt):
+        return Solved(point, bound, "interrupted")
+    if ending == TerminationCondition.maxTimeLimit or (math.isfinite(left) and ending in _STOPPED):
+        return Solved(point, bound, "time_limit")
+    raise SolveError(f"The solver '{name}' ended with '{ending}'. Try the default, highs.")
 
 
 def _as_model(milp: Milp) -> pyo.ConcreteModel:
@@ -177,6 +208,8 @@ def _as_model(milp: Milp) -> pyo.ConcreteModel:
         return milp.row_lower[i], body, milp.row_upper[i]
 
     model.goal = pyo.Objective(
-        expr=sum(milp.cost[j] * model.y[j] for j in np.flatnonzero(milp.cost).tolist())
+        expr=sum(
+            _COST_FACTOR * milp.cost[j] * model.y[j] for j in np.flatnonzero(milp.cost).tolist()
+        )
     )
     return model

@@ -14,6 +14,7 @@ import numpy as np
 from mip_objsel.convex.highs_backend import linear_program
 from mip_objsel.formulations.follower import lifted_variables
 from mip_objsel.formulations.lifted import Lifted
+from mip_objsel.formulations.norms import deviations
 from mip_objsel.formulations.skeleton import Formulation
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Plan, gaps_of
@@ -56,9 +57,15 @@ def set_primal(model: Any, chosen: Subset, shares: Sequence[Array], plans: Seque
         if hasattr(model, "gap"):
             settings.append(([model.gap[b]], [min(gaps_of(epsilon), 1e9)]))
         if hasattr(model, "deviation"):
-            deviations = np.abs(ratios * batch.scales - batch.observed_values)
-            parts = deviations if formulation.distance == "l1" else [deviations.max()]
+            sizes = np.abs(deviations(task, batch, ratios))[list(task.measured)]
+            parts = [sizes.max()] if formulation.distance == "linf" else sizes
             settings.append((model.deviation[b, :], parts))
+            if formulation.distance == "l2":
+                norm = np.linalg.norm(sizes)
+                settings += [
+                    ([model.norm[b]], [norm]),
+                    (model.portion[b, :], sizes**2 / (norm or 1)),
+                ]
     kept = [assign(variables, values) for variables, values in settings]
     return all(kept)
 

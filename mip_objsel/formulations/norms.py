@@ -1,0 +1,57 @@
+"""The norm distances: ‖f(x) − f(x̂)‖, as an objective of a model and at a plan."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.task import Task
+
+ORDERS = {"l1": 1.0, "l2": 2.0, "linf": np.inf}
+
+
+def deviations(task: Task, batch: Batch, ratios: Array) -> Array:
+    """f(x) − f(x̂) in the distance's units, and 0 for an objective that is not measured."""
+    return task.units(batch) * (ratios - batch.observed_values / batch.scales)
+
+
+def distance_at(task: Task, distance: str, ratios: list[Array]) -> float:
+    """From each batch's ratios."""
+    each = map(deviations, [task] * len(ratios), task.batches, ratios)
+    return float(np.mean([np.linalg.norm(own, ORDERS[distance]) for own in each]))
+
+
+def add_distance(model: Any, task: Task, distance: str) -> None:
+    """The objective: the mean of the batches' norms."""
+    measured = dict(zip(task.names(task.measured), task.measured, strict=True))
+    parts = ["largest"] if distance == "linf" else list(measured)
+    model.deviation = pyo.Var(model.batches, parts, bounds=(0, None))
+
+    @model.Constraint(model.batches, list(measured), (1, -1))
+    def deviates(m: Any, b: int, name: str, sign: int) -> Any:
+        batch, k = task.batches[b], measured[name]
+        change = m.ratio[b, name] - float(batch.observed_values[k] / batch.scales[k])
+        return sign * float(task.units(batch)[k]) * change <= deviation_of(m, b, name)
+
+    norms = model.deviation
+    if distance == "l2":
+        # Σ d² ≤ n², as one small cone for each d, which tangents approach far sooner.
+        norms = model.norm = pyo.Var(model.batches, bounds=(0, None))
+        model.portion = pyo.Var(model.batches, parts, bounds=(0, None))
+        model.cone = pyo.Constraint(
+            model.batches,
+            parts,
+            rule=lambda m, b, k: m.deviation[b, k] ** 2 <= m.norm[b] * m.portion[b, k],
+        )
+        model.portions = pyo.Constraint(
+            model.batches, rule=lambda m, b: pyo.quicksum(m.portion[b, :]) <= m.norm[b]
+        )
+    mean = pyo.quicksum(norms.values()) / len(task.batches)
+    model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
+
+
+def deviation_of(model: Any, batch: int, name: str) -> Any:
+    """The variable that is at least this objective's deviation."""
+    return model.deviation[batch, "largest" if model.formulation.distance == "linf" else name]

@@ -1,0 +1,76 @@
+"""Formulation (4) with special ordered sets in place of big-M, so that it needs no bounds.
+
+Each ratio r_k, inequality g_i ≤ 0 and equality h_e = 0 is a function c[f] + a[f]·x. The solver must
+take SOS1 constraints, as SCIP and CBC do and HiGHS does not.
+
+    python models/kkt_sos1.py instances/big_m_trap.json --size 2
+"""
+
+import argparse
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+import mip_objsel
+
+EXAMPLE = Path(__file__).parents[1] / "instances" / "big_m_trap.json"
+
+
+def build(problem, size):
+    if problem.squared:
+        raise ValueError("This model is linear, and the instance has squares. Use extensive.py.")
+    m = pyo.ConcreteModel("kkt_sos1")
+    m.J = pyo.Set(initialize=problem.variables)
+    m.K = pyo.Set(initialize=problem.objectives)
+    m.I = pyo.Set(initialize=problem.inequalities)
+    m.E = pyo.Set(initialize=problem.equalities)
+    m.F = pyo.Set(initialize=[*m.K, *m.I, *m.E], doc="all functions")
+    m.c = pyo.Param(m.F, initialize=problem.constant)
+    m.a = pyo.Param(m.F, m.J, initialize=problem.linear, default=0)
+
+    m.select = pyo.Var(m.K, within=pyo.Binary)  # ξ
+    m.share = pyo.Var(m.K, bounds=(0, 1))  # β
+    m.multiplier = pyo.Var(m.I, bounds=(0, None))  # σ
+    m.price = pyo.Var(m.E)  # π
+    m.x = pyo.Var(m.J)
+    m.slack = pyo.Var(m.I, bounds=(0, None))
+    weight = {**m.share, **m.multiplier, **m.price}  # of each function in the Lagrangian
+    m.f = pyo.Expression(m.F, rule=lambda m, f: m.c[f] + sum(m.a[f, j] * m.x[j] for j in m.J))
+
+    # At a KKT point, ε = β·r(x) equals the dual objective, which is linear.
+    m.goal = pyo.Objective(expr=sum(m.c[f] * weight[f] for f in m.F), sense=pyo.maximize)  # (4a)
+    m.cardinality = pyo.Constraint(expr=sum(m.select[k] for k in m.K) <= size)  # (4b)
+    m.only_selected = pyo.Constraint(m.K, rule=lambda m, k: m.share[k] <= m.select[k])  # (4c)
+    m.normalisation = pyo.Constraint(expr=sum(m.share[k] for k in m.K) == 1)  # (4d)
+    m.equality = pyo.Constraint(m.E, rule=lambda m, e: m.f[e] == 0)  # (4e)
+    m.inequality = pyo.Constraint(m.I, rule=lambda m, i: m.f[i] + m.slack[i] == 0)  # (4f)
+
+    @m.Constraint(m.J)  # (4g)
+    def stationarity(m, j):
+        return sum(m.a[f, j] * weight[f] for f in m.F) == 0
+
+    @m.SOSConstraint(m.I, sos=1)  # for (4h) and (4i): at most one of the two is not 0
+    def complementarity(m, i):
+        return [m.slack[i], m.multiplier[i]], [1, 2]
+
+    return m
+
+
+def solve(instance, size, solver="scip_direct"):
+    """The set and its gap, on the solver's word. Several inputs share their weights."""
+    m = build(mip_objsel.forward_problem(instance), size)
+    pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
+    return [k for k in m.K if m.select[k].value > 0.5], 1 / pyo.value(m.goal)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("instance", nargs="?", default=EXAMPLE)
+    parser.add_argument("--size", type=int, default=2)
+    parser.add_argument("--solver", default="scip_direct")
+    given = parser.parse_args()
+    try:
+        selected, gap = solve(mip_objsel.load(given.instance), given.size, given.solver)
+    except ValueError as error:
+        parser.error(str(error))
+    print(f"selected: {', '.join(selected)}\ngap: {gap:.6f}")
