@@ -1,4 +1,4 @@
-"""`extensive` beside SCIP on the unrelaxed model, and where each exact method passes a minute."""
+"""What each strengthening adds, how SCIP compares, and where each exact method passes a minute."""
 
 import argparse
 from pathlib import Path
@@ -9,6 +9,8 @@ import mip_objsel
 from benchmarks.shared import header, row, timed
 
 VOXELS = (40, 150, 400, 1500, 5000, 20_000, 60_000, 200_000)
+SQUARES = ["*.L2@*", "*.DE", "*.HD"]
+ON_PRODUCTS = ("fbbt", "obbt", "partitions")
 
 
 def squares(variables, count=8):
@@ -28,19 +30,38 @@ def squares(variables, count=8):
 
 def attempt(instance, size, limit, **options):
     result, seconds = timed(mip_objsel.select, instance, size, time_limit=limit, **options)
-    verdict = "proven" if result.proven else f"bound {result.lower_bound:.4f}"
-    return result.proven, seconds, f"{seconds:.1f} s, {result.gap:.6f}, {verdict}"
+    if result.proven:
+        return True, f"{seconds:.1f} s"
+    return False, f"{result.lower_bound or 0:.3f} to {result.value:.3f}"
 
 
-def beside_scip(cases, limit):
-    header("instance", "extensive on HiGHS", "SCIP, unrelaxed", "ratio")
+def variants(method, distance):
+    """The options that make a difference to this kind of run."""
+    useful = ("strong-duality", *ON_PRODUCTS)
+    if distance == "gap":
+        useful = ("strong-duality", "priority" if method == "kkt" else "cuts")
+    return {
+        "default": {},
+        **{f"`--without {name}`": {"without": [name]} for name in useful},
+        "`--as-printed`": {"as_printed": True},
+        "SCIP": {"solver": "scip"},
+        "SCIP, `--as-printed`": {"solver": "scip", "as_printed": True},
+    }
+
+
+def strengthenings(cases, limit):
+    """A cell has the time of the proof, or the interval that was left."""
     attempt(squares(1), 1, limit, method="extensive", solver="scip")  # the imports are not timed
-    for name, instance, size in cases:
-        _, ours, our_cell = attempt(instance, size, limit, method="extensive")
-        finished, theirs, their_cell = attempt(
-            instance, size, limit, method="extensive", solver="scip"
-        )
-        row(name, our_cell, their_cell, f"{'' if finished else 'over '}{theirs / ours:.0f}")
+    columns = {}
+    for name, instance, size, method, distance in cases:
+        question = {"method": method, "distance": distance}
+        columns[f"{name}, `{method}`, {distance}"] = {
+            label: attempt(instance, size, limit, **question, **options)[1]
+            for label, options in variants(method, distance).items()
+        }
+    header("", *columns)
+    for label in dict.fromkeys(label for column in columns.values() for label in column):
+        row(label, *(column.get(label, "") for column in columns.values()))
 
 
 def reach(methods, limit):
@@ -50,9 +71,7 @@ def reach(methods, limit):
         for voxels in VOXELS:
             instance = mip_objsel.generate(voxels).instance()
             try:
-                proven, _, cell = attempt(
-                    instance, 3, limit, method=method, exclude=["*.L2@*", "*.DE", "*.HD"]
-                )
+                proven, cell = attempt(instance, 3, limit, method=method, exclude=SQUARES)
             except mip_objsel.InputError:
                 proven, cell = False, "refused for its size"
             row(method, f"{voxels:,}", cell)
@@ -62,15 +81,18 @@ def reach(methods, limit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("instances", nargs="*", metavar="FILE:SIZE", help="default: random squares")
+    parser.add_argument(
+        "cases", nargs="*", metavar="FILE:SIZE:METHOD:DISTANCE", help="default: random squares"
+    )
     parser.add_argument("--limit", type=float, default=60)
     parser.add_argument(
         "--methods", nargs="*", default=["search", "enumerate", "dual", "kkt", "extensive"]
     )
     arguments = parser.parse_args()
-    given = [each.rsplit(":", 1) for each in arguments.instances]
-    cases = [(Path(file).stem, mip_objsel.load(file), int(size)) for file, size in given]
-    beside_scip(cases or [(f"{n} variables", squares(n), 3) for n in (4, 8)], arguments.limit)
+    given = [each.rsplit(":", 3) for each in arguments.cases]
+    cases = [(Path(f).stem, mip_objsel.load(f), int(size), *rest) for f, size, *rest in given]
+    usual = [("squares", squares(4), 2, "extensive", distance) for distance in ("gap", "linf")]
+    strengthenings(cases or usual, arguments.limit)
     reach(arguments.methods, arguments.limit)
 
 

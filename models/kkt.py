@@ -72,9 +72,12 @@ def build(problem, size):
     return m
 
 
-def pyomo_create_model(options=None, model_options=None):
-    """For `pyomo solve`."""
+def pyomo_create_model(options, model_options):  # for `pyomo solve`
     return build(mip_objsel.forward_problem(mip_objsel.load(EXAMPLE)), 2)
+
+
+def pyomo_postprocess(options, instance, results):
+    print("gap:", 1 / instance.goal())
 
 
 def solve(instance, size, solver="highs"):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mip_objsel import Constraint, Input, InputError, Limit, Objective, SolveError, select, verify
-from mip_objsel.formulations.solving import driver, rounds
+from mip_objsel.formulations.solving import rounds, whole
 from mip_objsel.formulations.solving.solvers import Solved
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
 
@@ -48,7 +48,7 @@ def test_a_huge_bound_can_stand_for_infinity(huge):
     assert result.gap == pytest.approx(select(replace(given, upper=None), 2).gap, rel=1e-4)
     open_ended = replace(blackboard().inputs[0], upper=huge)
     assert select(open_ended, 2, method="dual").lower_bound == pytest.approx(7 / 6)
-    with pytest.raises(InputError, match="no finite upper bound"):
+    with pytest.raises(InputError, match="too large to use"):
         select(open_ended, 2, method="kkt")
 
 
@@ -106,10 +106,13 @@ def test_a_large_offset_does_not_loosen_the_proof_of_a_distance():
 
 @pytest.mark.parametrize("method", ["kkt", "extensive"])
 def test_a_false_verdict_of_infeasible_proves_nothing(method, monkeypatch):
-    for module in (driver, rounds):
+    for module in (whole, rounds):
         monkeypatch.setattr(module, "solve_milp", lambda *_, **__: Solved(None, math.inf))
     with pytest.raises(SolveError, match="found no point"):
-        select(blackboard(), 2, method=method, distance="l1")
+        select(blackboard(), 2, method=method, distance="l1", as_printed=True)
+    started = select(blackboard(), 2, method=method, distance="l1", start="greedy")
+    assert "partitions" in started.bound_from
+    assert started.lower_bound == pytest.approx(1, rel=1e-4)
     result = select(blackboard(), 2, method=method)
     assert (result.proof, result.bound_from) == ("exact", "feasible plans")
     assert result.lower_bound == pytest.approx(7 / 6)

@@ -98,7 +98,11 @@ def _proposals(name: str, batch: Batch, form: ConicForm, deadline: Deadline) -> 
 
 def _must_be_exact(form: ConicForm) -> bool:
     """Whether a numerical answer gives way to the exact one, however far from it that lies."""
-    return highs_backend.supports(form) and all(map(has_exact_data, form.batch.inputs))
+    is_linear = highs_backend.supports(form)
+    return all(
+        has_exact_data(given) and (is_linear or not given.has_rounded_squares)
+        for given in form.batch.inputs
+    )
 
 
 def _failure(batch: Batch, goal: Goal, best: Bracket, verdict: str) -> str:

@@ -24,8 +24,6 @@ from mip_objsel.search.run import Run, Score
 
 _ENTERING = 6
 _LEAVING = 5
-_PROMISING = 1.05
-"""Only a set whose restricted plan is within this factor of the error is planned with again."""
 _WORTHWHILE = 0.02
 """An exchange must lower the error by this share."""
 
@@ -50,7 +48,7 @@ def replan(run: Run) -> Outcome:
                 seen.add(chosen)
                 try:
                     trial = _tried(run, chosen, again=False)
-                    if trial.error < _PROMISING * trials[-1].error:
+                    if trial.error < trials[-1].error:
                         trial = _tried(run, chosen)
                 except SolveError:
                     continue

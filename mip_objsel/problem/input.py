@@ -51,6 +51,8 @@ class Input:
     outcome: Any = None
     variable_names: Sequence[str] | None = None
     replanning_unit: ClassVar[str] = "share"
+    has_rounded_squares: ClassVar[bool] = False
+    """Whether we factored its quadratics, so that their last digits are ours and not the user's."""
 
     def __post_init__(self) -> None:
         for name in ("objectives", "constraints", "limits"):

@@ -9,7 +9,7 @@ import numpy as np
 from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON
 from mip_objsel.problem.certificate import Certificate, Claim, Grade
 from mip_objsel.problem.clock import Deadline
-from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.result import Stop, closes
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.plans import CheckedPlan
@@ -22,6 +22,7 @@ from mip_objsel.search.pool import Pool
 from mip_objsel.search.run import GRACE_SECONDS, Run, Score
 
 FROM_PLANS = "feasible plans"
+_CROSSED = 1e-6
 
 
 def check_certifiable(wanted: bool, distance: str, big_m: float | None = None) -> None:
@@ -55,6 +56,11 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
     except Rejected as reason:
         return _rejected(run, score, stop, reason)
 
+    if task.measure != "range" and not closes(table.bound(score.chosen), score.gap, _CROSSED):
+        raise SolveError(
+            f"Rounding decides the gap of {', '.join(task.names(score.chosen))}: a plan "
+            "contradicts its multipliers. Give the variables nearer bounds."
+        )
     bounds = [table.bound(task.candidates)]
     if stop == "finished":
         decided = (s for s in (*run.scores, *run.failures) if task.allows(s))

@@ -89,7 +89,7 @@ def solve_model(
     model: pyo.ConcreteModel,
     *,
     solver: str = "highs",
-    start: str = "dual",
+    start: str | None = None,
     without: Sequence[str] = (),
     time_limit: float | None = None,
     certificate: bool = False,

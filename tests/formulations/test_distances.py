@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 from benchmarks import peer
-from mip_objsel import Input, InputError, Objective, compare, fit, select
+from mip_objsel import Input, InputError, Objective, compare, fit, load, select
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import Batch
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
@@ -73,6 +74,38 @@ def test_squares_match_a_sweep_over_the_weights(distance):
     assert (result.method, result.proven) == ("extensive", True)
     assert result.distance == pytest.approx(expected, rel=2e-4)
     assert result.lower_bound <= expected * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("distance", NORMS)
+def test_dispatch_matches_a_local_search_among_the_optima_of_its_best_set(distance):
+    """Every plan that imports at most 50 is optimal for imports_above_50."""
+    (given,) = load(Path(__file__).parents[2] / "instances" / "dispatch.json").inputs
+    order, (reserve, demand) = NORMS[distance], given.constraints
+
+    def change(z):
+        return given.values(z[:5]) - given.observed_values
+
+    def rows(z):
+        """The plan, and then a bound on each deviation, and one on them all."""
+        sizes = z[5:-1]
+        return np.r_[
+            sizes - change(z), sizes + change(z), z[-1] - sizes, -reserve.violations(z[:5])
+        ]
+
+    found = minimize(
+        lambda z: z[-1] if order == np.inf else np.linalg.norm(z[5:-1], order),
+        np.r_[given.observed, np.full(9, 10.0)],
+        method="SLSQP",
+        bounds=[*zip(given.lower, [*given.upper[:4], 50], strict=True), *[(0, None)] * 9],
+        constraints=[
+            {"type": "ineq", "fun": rows},
+            {"type": "eq", "fun": lambda z: demand.matrix @ z[:5] - demand.rhs},
+        ],
+        options={"maxiter": 500, "ftol": 1e-10},
+    )
+    result = select(given, 2, distance=distance)
+    assert result.proven
+    assert result.distance == pytest.approx(np.linalg.norm(change(found.x), order), rel=1e-4)
 
 
 def least_by_sweep(given, pair, order):

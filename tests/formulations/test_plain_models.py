@@ -43,7 +43,7 @@ def test_it_takes_an_instance_as_its_argument(script):
 def test_the_milps_run_with_pyomo_solve(name, tmp_path):
     command = [Path(sys.executable).with_name("pyomo"), "solve", ROOT / f"models/{name}.py"]
     printed = subprocess.check_output([*command, "--solver=highs"], cwd=tmp_path, text=True)
-    assert float(re.search(r"Function Value: (\S+)", printed)[1]) == pytest.approx(1 / 1.12)
+    assert float(re.search(r"gap: (\S+)", printed)[1]) == pytest.approx(1.12)
 
 
 def test_the_data_and_bounds_by_hand():

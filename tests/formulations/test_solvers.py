@@ -86,8 +86,8 @@ def test_a_stop_with_a_point_keeps_it_and_its_bound_has_the_right_sign(solver):
 
 
 def test_a_run_that_it_cannot_finish_has_a_true_interval(solver):
-    instance = random_instance(4, LINEAR_KINDS, count=24, variables=16)
-    result = select(instance, 4, method="kkt", as_printed=True, solver=solver, time_limit=2)
+    instance = random_instance(4, LINEAR_KINDS, count=16, variables=10)
+    result = select(instance, 4, method="kkt", as_printed=True, solver=solver, time_limit=1.5)
     assert result.lower_bound <= select(instance, 4).gap * (1 + 1e-6) <= result.gap * (1 + 1e-4)
     assert result.proven or result.stop == "time_limit"
 

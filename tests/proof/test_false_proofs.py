@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mip_objsel import Constraint, Input, Instance, Limit, Objective, save, select, verify
+from mip_objsel import Constraint, Input, Instance, Limit, Objective, fit, save, select, verify
 from mip_objsel.problem.certificate import Certificate, Claim, Dual, Multipliers
 from tests.cases import blackboard, random_instance
 
@@ -239,6 +239,20 @@ def test_a_formulation_has_the_solvers_grade_until_it_is_asked_for_a_certificate
     instance = random_instance(2, ("linear", "excess", "max"), count=6)
     plain, certified = (select(instance, 2, method=method, certificate=c) for c in (False, True))
     assert (plain.proof, plain.certificate, certified.proof) == ("solver", None, "exact")
-    assert plain.bound_from == f"HiGHS on the model {method}"
+    assert {"dual": "the dual model", "kkt": "(4)", "extensive": "(2)"}[method] in plain.bound_from
     assert verify(instance, certified.certificate).proven
     assert certified.gap == pytest.approx(plain.gap, rel=1e-4)
+
+
+@pytest.mark.parametrize("power", [30, 41, 50])
+def test_a_slope_in_the_last_digits_counts_when_the_data_are_exact(power):
+    """Far along x₁ = x₂, a falls from 2 to 1, at a slope that looks like rounding."""
+    length, square = 2.0**power, {"matrix": [[1, -1]], "target": 0}
+    falling = Objective("a", "squared_error", coefficients=[1, -1 - 1 / length], offset=2, **square)
+    other = Objective("b", "squared_error", matrix=[[1, -1]], target=0.5, offset=1)
+    rows = [Constraint("near", [[1, -1]], ">=", 0)]
+    given = Input("diagonal", [falling, other], [0, 0], lower=0, upper=length, constraints=rows)
+    result = select(given, 1)
+    assert (result.selected, result.proof) == (("b",), "exact")
+    assert result.gap == pytest.approx(1.25)
+    assert fit(given, "a").gap == pytest.approx(2)

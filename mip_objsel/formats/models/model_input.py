@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class ModelInput(Input):
     row_names: Sequence[Sequence[str | int]]
     maximised: Sequence[str] = ()
     goal_example: str = "--offset {name}=GOAL"
+    has_rounded_squares: ClassVar[bool] = True
 
     def check_positive(self, candidates: Sequence[int]) -> None:
         for k in candidates:

@@ -95,8 +95,8 @@ class BoxLp:
         highs.run()
         return _ending(highs)
 
-    def solve(self, box: Box, rounds: int = _TANGENT_ROUNDS) -> Relaxed:
-        """The box learns tangents at the points that are found, for as long as that pays."""
+    def solve(self, box: Box, rounds: int = _TANGENT_ROUNDS, least_gain: float = 0.05) -> Relaxed:
+        """The box learns tangents, while each round closes that share of the way to the cutoff."""
         found = Relaxed(-math.inf)
         for _ in range(rounds):
             if (box.lower > box.upper).any():
@@ -109,7 +109,9 @@ class BoxLp:
                 return found if found.bound > -math.inf else last
             cones, points, _ = self.relaxation.missing_tangents(box, found.point)
             box.learnt[cones] = np.column_stack([points, box.learnt[cones, :-1]])
-            if not len(cones) or found.bound - last.bound < (self.cutoff - found.bound) / 20:
+            if not len(cones) or found.bound - last.bound <= least_gain * min(
+                self.cutoff - found.bound, 1e30
+            ):
                 break
         return found
 

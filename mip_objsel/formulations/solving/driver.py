@@ -115,15 +115,15 @@ def check_solvable(
 def _checked(
     name: str,
     solver: str = "highs",
-    start: str = "dual",
+    start: str | None = None,
     without: Names = (),
     as_printed: bool = False,
 ) -> set[str]:
     """Refuse bad options. Returns the strengthenings that are left on."""
     if solver != "highs":
         pyomo_solver(solver)
-    if start not in STARTS:
-        raise InputError(f"--start is '{start}'. {suggest(start, STARTS)}")
+    if start not in (None, *STARTS):
+        raise InputError(f"--start is '{start}'. {suggest(str(start), STARTS)}")
     known, dropped = STRENGTHENINGS[name], [without] if isinstance(without, str) else list(without)
     for each in dropped:
         if each not in known:
@@ -139,7 +139,7 @@ def solve_built(
     model: Any,
     *,
     solver: str = "highs",
-    start: str = "dual",
+    start: str | None = None,
     without: Names = (),
     as_printed: bool = False,
     certificate: bool = False,
@@ -155,7 +155,9 @@ def solve_built(
             using.difference_update(["strong-duality"] * (solver != GLOBAL_SOLVER))
         with strengthened(model, "strong-duality" in using) as is_valid:
             using.difference_update(["strong-duality"] * (not is_valid))
-            _start(tracker, "cold" if as_printed else start)
+            # For the gap, the first relaxation leads to the best set by itself.
+            needs_none = model.formulation.distance == "gap" and {"strong-duality", "cuts"} & using
+            _start(tracker, start or ("cold" if as_printed or needs_none else "dual"))
             if on_products:
                 Rounds(tracker, solver, using).solve()
             else:
@@ -217,8 +219,6 @@ def _start(tracker: BoundTracker, source: str) -> None:
     run, rechecker, formulation = tracker.run, tracker.rechecker, tracker.formulation
     if source == "cold" or formulation.name == "dual":
         return
-    if formulation.name == "extensive" and formulation.distance == "gap" and source != "greedy":
-        return  # its first round finds one
     by_dual = source == "dual" and formulation.name == "kkt"
     with tracker.stage(f"a start from {'dual' if by_dual else 'greedy'}"):
         if by_dual:

@@ -15,7 +15,7 @@ from mip_objsel.formulations.solving.relaxation import VIOLATED, Box
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.errors import SolveError
-from mip_objsel.problem.task import Subset
+from mip_objsel.problem.task import Subset, subset
 
 _LONGEST_PAUSE = 16
 _DIVES = 4
@@ -26,6 +26,22 @@ class Incumbents:
         self.rechecker, self.lp, self.matrices = rechecker, lp, lp.relaxation.matrices
         self.task = rechecker.run.task
         self._pause = self._waited = 0
+
+    def start(self) -> None:
+        """For a norm: the observed plan made optimal, for the first set and for greedy others."""
+        box, best = self.lp.relaxation.box, self.rechecker.best
+        if best is None:
+            return
+        plans = [
+            batch.observed or fit.bracket.plan
+            for batch, fit in zip(self.task.batches, best.score.fits, strict=True)
+        ]
+        chosen = self.task.required
+        with suppress(SolveError):
+            self.from_plans(box, best.score.chosen, plans)
+            while additions := self.task.additions(chosen, self.task.candidates):
+                sets = [subset([*chosen, k]) for k in additions]
+                chosen = min(sets, key=lambda each: self.from_plans(box, each, plans))
 
     def seek(self, box: Box, point: Array, eagerly: bool) -> None:
         """Convex solves cost more than boxes, so this rests for longer each time that it fails."""
@@ -49,8 +65,11 @@ class Incumbents:
         if rechecker.formulation.distance != "gap":
             self.from_plans(box, chosen, self.matrices.plans(point))
 
-    def from_plans(self, box: Box, chosen: Subset, plans: Sequence[Plan]) -> None:
-        """Improving the set's ratios alike leads to an optimal plan, and gives its exact shares."""
+    def from_plans(self, box: Box, chosen: Subset, plans: Sequence[Plan]) -> float:
+        """Improving the set's ratios alike leads to an optimal plan, and gives its exact shares.
+
+        Returns that plan's distance.
+        """
         run, objectives, brackets = self.rechecker.run, np.array(chosen), []
         for batch, plan in zip(self.task.batches, plans, strict=True):
             prices = np.full(len(chosen), np.inf)
@@ -62,6 +81,8 @@ class Incumbents:
         shares = [each.dual.shares / each.dual.shares.sum() for each in brackets]
         self._offer(chosen, shares, [each.plan for each in brackets])
         self.with_shares(box, chosen, shares)
+        ratios = [each.ratios for each in brackets]
+        return distance_at(self.task, self.rechecker.formulation.distance, ratios)
 
     def with_shares(self, box: Box, chosen: Subset, shares: Sequence[Array]) -> None:
         """With fixed shares the optimality conditions are linear, so LPs pick among the optima."""
@@ -92,5 +113,7 @@ class Incumbents:
     def _offer(self, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> None:
         rechecker, distance = self.rechecker, self.rechecker.formulation.distance
         ratios = [batch.ratios(plan) for batch, plan in zip(self.task.batches, plans, strict=True)]
+        if not self.task.allows(chosen):
+            return
         if distance == "gap" or distance_at(self.task, distance, ratios) < rechecker.value:
             rechecker.recheck(chosen, shares, plans, exact=False)

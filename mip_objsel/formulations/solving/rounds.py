@@ -45,11 +45,9 @@ class Rounds:
 
     def solve(self) -> None:
         tracker, name = self.tracker, self.tracker.formulation.label(self.using)
-        if not self.is_for_the_gap and (first := self.rechecker.best):
-            plans = [fit.bracket.plan for fit in first.score.fits]
-            Incumbents(self.rechecker, self._lp()).from_plans(
-                self.relaxation.box, first.score.chosen, plans
-            )
+        if not self.is_for_the_gap and self.rechecker.best:
+            with tracker.stage("a start from the observed plan"):
+                Incumbents(self.rechecker, self._lp()).start()
         aids = " and cuts from plans" * ("cuts" in self.using and self.is_for_the_gap)
         with tracker.stage(f"{solver_name(self.solver)} on relaxations of {name}{aids}"):
             self._rounds()
@@ -75,6 +73,8 @@ class Rounds:
             solved = solve_milp(
                 self._milp(), self.solver, tracker.gap, self.run.deadline, heuristics=False
             )
+            if solved.bound == math.inf and self.rechecker.best and "partitions" in self.using:
+                return  # on envelopes, presolve has been wrong about that: the LPs get a say
             # What tightening has cut off costs at least the cutoff.
             tracker.take(solved._replace(bound=min(solved.bound, cutoff)))
             if (point := solved.point) is None:

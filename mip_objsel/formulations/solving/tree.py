@@ -13,6 +13,7 @@ from mip_objsel.formulations.solving.relaxation import Box
 from mip_objsel.formulations.solving.splits import Splits
 
 _TIGHTENING_ROUNDS = 3
+_PATIENT_ROUNDS = 50
 _WORTHWHILE = 0.2
 """Tightening goes on while it closes this share of what separates a bound from the cutoff."""
 
@@ -60,10 +61,18 @@ class Tree:
                 return last
             if found.bound - last.bound < _WORTHWHILE * (lp.cutoff - last.bound):
                 break
+        if (
+            found.point is not None
+            and found.bound < lp.cutoff
+            and not any(self.splits.of(box, found.point))
+        ):
+            return lp.solve(box, _PATIENT_ROUNDS, least_gain=0.0)  # only tangents are missing
         return found
 
     def _best_split(self, splits: list[list[Box]], bound: float) -> list[tuple[float, Box]]:
         """Strong branching: the split whose parts' bounds rise most, with those bounds."""
+        if not all(splits):  # one has no parts, so the box is empty
+            return []
         if len(splits) <= 1:
             return [(bound, part) for parts in splits for part in parts]
         best, best_score = [], -math.inf

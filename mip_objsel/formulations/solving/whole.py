@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pyomo.environ as pyo
 
 from mip_objsel.formulations.solving.bound_tracker import BoundTracker
@@ -22,6 +23,7 @@ from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.search.run import GRACE_SECONDS
 
 _MOST_TANGENT_ROUNDS = 30
+_NEARBY = 1e-3
 
 
 def solve_whole(tracker: BoundTracker, solver: str, using: set[str]) -> None:
@@ -90,7 +92,15 @@ def _polish(tracker: BoundTracker) -> None:
     """A solver's plan is optimal only to its tolerance, and a norm can gain from that."""
     rechecker = tracker.rechecker
     with suppress(SolveError, InputError):
-        relaxation = Relaxation(Matrices(rechecker.model, disjunctive=True))
-        plans = rechecker.plans()
+        relaxation, chosen = (
+            Relaxation(Matrices(rechecker.model, disjunctive=True)),
+            rechecker.chosen(),
+        )
+        plans, shares = rechecker.plans(), [b * (b > _NEARBY**2) for b in rechecker.shares(chosen)]
+        box, point = relaxation.box.copy(), relaxation.matrices.values()
+        own = np.flatnonzero(relaxation.matrices.objective_of >= 0)
+        box.lower[own] = np.fmax(box.lower[own], point[own] - _NEARBY)
+        box.upper[own] = np.fmin(box.upper[own], point[own] + _NEARBY)
         incumbents = Incumbents(rechecker, BoxLp(relaxation, tracker.run.deadline))
-        incumbents.from_plans(relaxation.box, rechecker.chosen(), plans)
+        incumbents.with_shares(box, chosen, [each / each.sum() for each in shares])
+        incumbents.from_plans(box, chosen, plans)
