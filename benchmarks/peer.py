@@ -35,6 +35,8 @@ def expression(objective, x, scale=1.0):
             return total + tail_mean(d, objective.fraction) / scale
         case "lower_tail":
             return total + cp.pos(tail_mean(objective.target - d, objective.fraction)) / scale
+        case "norm":
+            return total + cp.norm(d - objective.target) / scale
         case "variance":
             mean = objective.matrix.mean(axis=0) @ x
             return total + cp.sum_squares(root * (d - mean))

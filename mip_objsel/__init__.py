@@ -12,7 +12,7 @@ from mip_objsel.problem.display import Displayed as _Displayed
 
 if TYPE_CHECKING:
     from mip_objsel.api import export_model, save, verify
-    from mip_objsel.formats.loading import load, read_patient
+    from mip_objsel.formats.loading import load, observe, read_patient
     from mip_objsel.formats.models.pyomo_model import from_pyomo
     from mip_objsel.formats.stored.checkpoint import Checkpoint
     from mip_objsel.formats.stored.result_json import read_result
@@ -46,7 +46,7 @@ _MODULES = {
     "api": ["export_model", "save", "verify"],
     "proof.verification": ["Verification"],
     "formats.stored.checkpoint": ["Checkpoint"],
-    "formats.loading": ["load", "read_patient"],
+    "formats.loading": ["load", "observe", "read_patient"],
     "formats.models.pyomo_model": ["from_pyomo"],
     "formats.stored.result_json": ["read_result"],
     "imrt.draft": ["draft_protocol"],

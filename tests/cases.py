@@ -6,7 +6,7 @@ from mip_objsel import Constraint, Input, Instance, Limit, Objective
 from mip_objsel.problem.kinds import KINDS
 
 TAIL_KINDS = ("upper_tail", "lower_tail")
-ALL_KINDS = tuple(kind for kind in KINDS if kind not in TAIL_KINDS)
+ALL_KINDS = tuple(kind for kind in KINDS if kind not in (*TAIL_KINDS, "norm"))
 """Eight, which the seeded cases of eight objectives go through in turn."""
 LINEAR_KINDS = ("linear", "excess", "max", "shortfall")
 

@@ -1,8 +1,10 @@
 """The commands, and what their endings mean for the exit status."""
 
 import io
+import re
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -12,7 +14,10 @@ from mip_objsel import __version__
 from mip_objsel.cli import compare, demo, export, generate, inspect, plan, select, verify
 from mip_objsel.cli.console import complain
 from mip_objsel.cli.groups import SectionedCommand, flattened
+from mip_objsel.cli.streams import forgiving_streams
 from mip_objsel.problem.errors import InputError, InputWarning, SolveError
+
+_MOST_ALIKE = 5
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -59,23 +64,44 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 for an answer, 1 for a failed check or solve, 2 for bad input, 130 for Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal can show every name
         sys.stdout.reconfigure(errors="backslashreplace")
-    shown: set[str] = set()
-
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            complain("Warning", str(message))
-
-    with warnings.catch_warnings():
+    with forgiving_streams() as output, warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
-        warnings.showwarning = show_warning
-        try:
-            app(arguments, prog_name="mip-objsel")
-        except (InputError, SolveError) as error:
-            complain("Error", str(error))
-            sys.exit(2 if isinstance(error, InputError) else 1)
-        except MemoryError:
-            complain("Error", "Out of memory. Use a coarser dose grid, or fewer workers.")
-            sys.exit(1)
-        except KeyboardInterrupt:
-            sys.exit(130)
+        warnings.showwarning = _WarningPrinter()
+        status = _run(arguments)
+        output.flush()
+        if output.failure and not isinstance(output.failure, BrokenPipeError):
+            cause = output.failure.strerror
+            complain("Error", f"Standard output failed ({cause}). Any files were still written.")
+            status = status or 1
+    sys.exit(status)
+
+
+def _run(arguments: Sequence[str] | None) -> int | str | None:
+    try:
+        # On Windows, --objective "PTV.*" would otherwise be matched against files.
+        app(arguments, prog_name="mip-objsel", windows_expand_args=False)
+    except SystemExit as ending:
+        return ending.code
+    except (InputError, SolveError) as error:
+        complain("Error", str(error))
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        complain("Error", "Out of memory. Use a coarser dose grid, or fewer workers.")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+class _WarningPrinter:
+    """Each warning once, and only a few of those that differ in their names and numbers alone."""
+
+    def __init__(self) -> None:
+        self.shown: defaultdict[str, set[str]] = defaultdict(set)
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        text = str(message)
+        alike = self.shown[re.sub(r"'[^']*'|[-+.\de]*\d", "", text)]
+        if text not in alike and len(alike) <= _MOST_ALIKE:
+            alike.add(text)
+            complain("Warning", text if len(alike) <= _MOST_ALIKE else "There are more like that.")

@@ -11,8 +11,9 @@ from typer.core import TyperCommand
 _SECTIONS = {
     "The question": "size objective method truth path weights measure distance target_gap result "
     "input weights_of",
-    "Reading patients": "protocol with_cst plan dose nearest_plan beams fractions relax_limits",
-    "Reading other models": "offset",
+    "The observations": "plan relax_limits",
+    "Reading patients": "protocol with_cst dose nearest_plan beams fractions",
+    "Reading other models": "offset relax_integers",
     "Which sets are allowed": "require exclude drop_met cover per_group",
     "Checking the answer": "hold_out best tolerance certificate",
     "Output": "output report json csv write_protocol",

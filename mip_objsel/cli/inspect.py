@@ -23,7 +23,7 @@ from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
 from mip_objsel.problem.task import pose
-from mip_objsel.report.tables import Table, limits_table, pool_table
+from mip_objsel.report.tables import MOST_INPUTS, Table, limits_table, pool_table
 from mip_objsel.report.terminal import say, show_tables
 
 
@@ -62,8 +62,11 @@ def inspect(
         for each in findings:
             _examine(each, protocol, sources.relax_limits)
     finally:  # a protocol that does not fit is mended by looking at the structures
-        for each in [] if json else findings:
+        is_many = len(findings) > MOST_INPUTS
+        for each in [] if json else findings[: 1 if is_many else None]:
             _show(each)
+        if is_many and not json:
+            say(output, f"There are {len(findings) - 1:,} more inputs. --json lists them all.")
     if protocol_file:
         write_protocol(_protocol_in_use(cohort), protocol_file)
         say(messages, f"Wrote {protocol_file}. Edit it, and give it with --protocol.")

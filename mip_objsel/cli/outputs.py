@@ -25,14 +25,22 @@ CertificateFile = Annotated[
 
 def check_targets(targets: Iterable[Path | None], sources: Iterable[Path]) -> None:
     """Refuse, before any long work, a file that cannot be written or that is needed as it is."""
-    taken = {path.resolve() for path in sources}
+    taken = list(sources)
     for path in filter(None, targets):
-        if path.resolve() in taken:
+        if any(_is_same(path, other) for other in taken):
             raise InputError(
                 f"{path}: this command reads or writes it already. Choose another path."
             )
         check_writable(path)
-        taken.add(path.resolve())
+        taken.append(path)
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    """Where letter case is ignored, as on Windows and macOS, only the file system can tell."""
+    if first.exists() and second.exists():
+        return first.samefile(second) and not first.is_char_device()
+    is_new = not (first.exists() or second.exists())
+    return is_new and str(first.resolve()).casefold() == str(second.resolve()).casefold()
 
 
 def wanted(certificate: Path | None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The options that say what to read."""
 
+import glob
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +25,7 @@ class Sources:
         list[Path],
         Argument(
             metavar="INPUT...",
-            help="Patients (.mat, .npz, folders), instances (.json) or multi-objective LPs (.vlp).",
+            help="Patients (.mat, .npz, folders), instances (.json) or LPs (.lp, .mps, .vlp).",
             readable=False,
         ),
     ]
@@ -35,7 +36,9 @@ class Sources:
     plan: Annotated[
         list[Path] | None,
         Option(
-            metavar="FILE", help="The observed plan, if not the input's own; one for each input."
+            metavar="FILE",
+            help="The observed plan, one for each input. For a single model, repeat it or give "
+            "a table with one plan a row.",
         ),
     ] = None
     dose: Annotated[
@@ -53,7 +56,7 @@ class Sources:
         list[str] | None,
         Option(
             metavar="[NAME=]VALUE",
-            help="Add to a .vlp file's objectives; a maximised f becomes VALUE - f. Repeatable.",
+            help="Add to an LP's objectives; a maximised f becomes VALUE - f. Repeatable.",
         ),
     ] = None
     relax_limits: Annotated[
@@ -67,6 +70,13 @@ class Sources:
         bool,
         Option("--nearest-plan", help="Replace a dose by the beamlet weights nearest to it."),
     ] = False
+
+    relax_integers: Annotated[
+        bool, Option("--relax-integers", help="Let an LP or MPS file's integers be continuous.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "inputs", expanded(self.inputs))
 
     @property
     def paths(self) -> list[Path]:
@@ -87,6 +97,7 @@ class Sources:
             self.relax_limits,
             self.with_cst,
             self.nearest_plan,
+            self.relax_integers,
         )
 
     @cached_property
@@ -99,7 +110,7 @@ class Sources:
 
     def load_held_out(self, paths: list[Path]) -> Instance:
         """Further inputs, with their own plans, under the same protocol even if it was drafted."""
-        beams = self.beams if InputKind.CORT in map(kind_of, paths) else None
+        beams = self.beams if InputKind.CORT in map(kind_of, expanded(paths)) else None
         others = replace(self, inputs=paths, plan=None, dose=None, beams=beams).cohort
         protocol = self.cohort.protocol
         if protocol is None and others.needs_draft and self.cohort.patients:
@@ -118,6 +129,14 @@ class Sources:
     def _offsets(self) -> dict[str, float] | None:
         parts = (entry.rpartition("=") for entry in self.offset or [])
         return {name or "*": as_number(value, "--offset") for name, _, value in parts} or None
+
+
+def expanded(paths: list[Path]) -> list[Path]:
+    """Windows' shells leave * to the program. Only paths are expanded, never objectives' names."""
+    matches = ([] if path.exists() else sorted(glob.glob(str(path))) for path in paths)
+    return [
+        Path(each) for path, own in zip(paths, matches, strict=True) for each in own or [str(path)]
+    ]
 
 
 def show_draft(cohort: Cohort) -> None:

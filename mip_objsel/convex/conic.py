@@ -7,6 +7,7 @@ level e for each term, a centre c for each centred term or tail, and one z for e
     max           ρ ≤ e
     mean          ρ ≤ z,  0 ≤ z,  mean z ≤ e
     tail          ρ − c ≤ z,  0 ≤ z,  c + mean z / fraction ≤ e           (and 0 ≤ e if clipped)
+    norm          ‖ρ‖ ≤ e
     mean square   ρ ≤ z,  ‖z‖² ≤ e           (‖ρ‖² ≤ e with no hinge)
 
 and a function is the sum of its terms' levels. ‖z‖² ≤ e is the cone ‖(e − 1)/2, z‖ ≤ (e + 1)/2.
@@ -92,8 +93,10 @@ class ConicForm:
                     self.auxiliaries + len(placed.stored.term),
                 )
                 placed.hinges = slice(start, self.auxiliaries)
-        squares = [placed for placed in self.terms if placed.stored.term.kind.squared]
-        self.cone_sizes = np.array([self._add_cone(placed) for placed in squares], dtype=np.intp)
+        curved = [placed for placed in self.terms if placed.stored.term.kind.curved]
+        self.cone_sizes = np.array([self._add_cone(placed) for placed in curved], dtype=np.intp)
+        self.is_norm = np.array([placed.stored.term.kind.is_norm for placed in curved], dtype=bool)
+        """For each cone."""
         for placed in self.terms:
             self._add_linear_rows(placed)
         self._add_function_rows(levels)
@@ -106,7 +109,7 @@ class ConicForm:
         for index, limit in enumerate(given.limits, len(given.objectives)):
             function, room = limit.objective, limit.at_most - limit.objective.offset
             # The room above a maximum or a linear part depends on where the origin is.
-            has_zero = all(term.kind.hinged or term.kind.squared for term in function.terms)
+            has_zero = all(term.kind.hinged or term.kind.curved for term in function.terms)
             scales[index] = (
                 room if has_zero and room > 0 else span(function, self.units[member]) or 1.0
             )
@@ -174,7 +177,10 @@ class ConicForm:
 
     def _add_cone(self, placed: PlacedTerm) -> int:
         start, term = self.row_count, placed.stored.term
-        self._add(2, auxiliary=placed.level, coefficient=-0.5, rhs=[0.5, -0.5])
+        if term.kind.is_norm:
+            self._add(1, auxiliary=placed.level, coefficient=-1.0)
+        else:
+            self._add(2, auxiliary=placed.level, coefficient=-0.5, rhs=[0.5, -0.5])
         if term.kind.hinged:
             self._add(len(term), auxiliary=_indices(placed.hinges), coefficient=1.0)
         else:
@@ -278,7 +284,8 @@ class ConicForm:
         for placed in self.terms:
             place = placed.stored.place
             merged_rows = (place.stop - place.start) / len(placed.stored.term)
-            slopes = multipliers[placed.deviations] * placed.scale / merged_rows
+            with np.errstate(over="ignore"):
+                slopes = multipliers[placed.deviations] * placed.scale / merged_rows
             inputs[placed.member].terms[place] = slopes
         for member, number, row, divisor in self._limit_rows:
             inputs[member].limits[number] = float(multipliers[row]) / divisor

@@ -3,6 +3,7 @@
 As a cone, such a limit has no interior and no multiplier, and a tolerance on it is squared.
 """
 
+from dataclasses import replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -32,16 +33,13 @@ def straightened(batch: Batch) -> Batch:
 
 
 def _with_rows(given: Input) -> Input:
-    return Input(
-        given.name,
-        given.objectives,
-        given.observed,
-        outcome=given.outcome,
-        lower=given.lower,
-        upper=given.upper,
+    twin = replace(
+        given,
         constraints=[*given.constraints, *(_rows(each) for each in given.limits if each.is_flat)],
         limits=[each for each in given.limits if not each.is_flat],
     )
+    vars(twin)["observed_values"] = given.observed_values
+    return twin
 
 
 def _rows(limit: Limit) -> Constraint:

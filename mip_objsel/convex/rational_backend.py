@@ -34,6 +34,7 @@ _BESIDE = rational(2.0**-80)
 def supports(form: ConicForm) -> bool:
     return bool(
         np.isfinite(form.epigraph.floor).all()
+        and not form.is_norm.any()
         and max(given.dimension for given in form.batch.inputs) <= SMALL
         and form.cone_sizes.sum() <= _MOST_SQUARES
         and form.nonzeros <= _MOST_NONZEROS

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Fit:
     objectives: tuple[int, ...]
     bracket: Bracket
 
-    @property
+    @cached_property
     def gap(self) -> float:
         """The gap that the shares are proven to reach. The true one is no larger."""
         return mean_gap(self.bracket.lower) * (1 + MARGIN)

@@ -78,8 +78,11 @@ class SparseForm:
             shape=(kept.sum(), len(linear)),
         )
         worth = _CANCELLING * max(1.0, abs(auxiliaries[0]))
-        ends = zip(np.cumsum(cones) - cones, np.cumsum(cones), strict=True)
-        shifts = [_about(slacks[start + 2 : stop], worth) for start, stop in ends]
+        ends = zip(np.cumsum(cones) - cones, np.cumsum(cones), self.form.is_norm, strict=True)
+        shifts = [
+            sparse.eye_array(stop - start) if is_norm else _about(slacks[start + 2 : stop], worth)
+            for start, stop, is_norm in ends
+        ]
         return sparse.block_diag([*shifts, picks], format="csr")
 
     @property

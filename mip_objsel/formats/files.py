@@ -1,10 +1,14 @@
 """What every reader and writer shares: decoding, size limits and safe replacement."""
 
 import codecs
+import gzip
+import io
 import math
 import os
+import re
 import secrets
 import shutil
+import sys
 import tokenize
 import warnings
 import zipfile
@@ -78,7 +82,23 @@ def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
         while chunk := file.read(2**20):  # a pipe does not tell its size
             content += chunk
             check_size(len(content), limit)
+        if content.startswith(b"\x1f\x8b"):
+            content = _unzipped(content, limit)
         return _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unzipped(packed: bytearray, limit: int) -> bytearray:
+    try:
+        content = bytearray(gzip.GzipFile(fileobj=io.BytesIO(packed)).read(limit + 1))
+    except (OSError, EOFError, zlib.error) as error:
+        raise damaged(error) from None
+    check_size(len(content), limit)
+    return content
+
+
+def plain_name(path: FilePath) -> str:
+    """A file's name without its ending, nor that of gzip."""
+    return Path(Path(path).stem if Path(path).suffix.lower() == ".gz" else path).stem
 
 
 def _decode(content: bytearray, path: FilePath) -> str:
@@ -172,7 +192,9 @@ def atomic_write(path: FilePath, mode: Literal["w", "wb"] = "w") -> Iterator[IO[
     text: dict[str, Any] = {"encoding": "utf-8", "newline": "\n"} if mode == "w" else {}
     with _writing(path):
         if _is_stream(path):
-            with open(path, mode, **text) as file:
+            sys.stdout.flush()
+            descriptor = _descriptor(path)
+            with open(path if descriptor is None else os.dup(descriptor), mode, **text) as file:
                 yield file
             return
         target, draft = _target_and_draft(path)
@@ -209,7 +231,15 @@ def _writing(path: FilePath) -> Iterator[None]:
 
 def _is_stream(path: FilePath) -> bool:
     """Devices and pipes, such as /dev/stdout, must be written to and never replaced."""
-    return Path(path).is_char_device() or Path(path).is_fifo()
+    return _descriptor(path) is not None or Path(path).is_char_device() or Path(path).is_fifo()
+
+
+def _descriptor(path: FilePath) -> int | None:
+    """Opening such a name anew would empty the file that the shell has put behind it."""
+    name = Path(os.path.abspath(path)).as_posix()
+    if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
+        return int(found[1])
+    return {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
 def _target_and_draft(path: FilePath) -> tuple[Path, Path]:

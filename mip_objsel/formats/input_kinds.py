@@ -15,6 +15,8 @@ from mip_objsel.problem.errors import InputError
 class InputKind(Enum):
     INSTANCE = "an instance"
     VLP = "a multi-objective LP"
+    LP = "an LP file"
+    MPS = "an MPS file"
     MATRAD = "a matRad workspace"
     PATIENT_FILE = "a patient file"
     PAPER_FOLDER = "a folder in the paper's layout"
@@ -23,10 +25,15 @@ class InputKind(Enum):
 
     @property
     def is_patient(self) -> bool:
-        return self not in (InputKind.INSTANCE, InputKind.VLP)
+        return self is not InputKind.INSTANCE and self not in PROGRAMS
 
 
+PROGRAMS = (InputKind.VLP, InputKind.LP, InputKind.MPS)
+"""These hold no plan."""
 _SUFFIXES = {
+    ".lp": InputKind.LP,
+    ".mps": InputKind.MPS,
+    ".mop": InputKind.MPS,
     ".json": InputKind.INSTANCE,
     ".vlp": InputKind.VLP,
     ".mat": InputKind.MATRAD,
@@ -50,7 +57,7 @@ def kind_of(path: FilePath) -> InputKind:
     with reading(path):
         if Path(path).is_dir():
             return _kind_of_folder(path)
-        if (suffix := Path(path).suffix.lower()) in _SUFFIXES:
+        if (suffix := Path(Path(path).name.lower().removesuffix(".gz")).suffix) in _SUFFIXES:
             return _SUFFIXES[suffix]
         with open(path, "rb") as file:
             start = file.read(1024).lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
@@ -60,8 +67,8 @@ def kind_of(path: FilePath) -> InputKind:
         remedy = "Give a protocol with --protocol. " if suffix == ".toml" else ""
         raise InputError(
             f"this is not a kind of input that can be read. {remedy}An input is an instance "
-            "(.json), a multi-objective LP (.vlp), a matRad workspace (.mat), a patient file "
-            "(.npz) or a patient's folder."
+            "(.json), a multi-objective LP (.vlp, .lp, .mps), a matRad workspace (.mat), a "
+            "patient file (.npz) or a patient's folder."
         )
 
 

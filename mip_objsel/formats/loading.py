@@ -5,16 +5,16 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import repeat
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
-from mip_objsel.formats.files import FilePath, reading
+from mip_objsel.formats.files import FilePath, plain_name, reading
 from mip_objsel.formats.input_kinds import InputKind, kind_of
 from mip_objsel.formats.models.senses import Offset
 from mip_objsel.formats.models.vlp import read_vlp
 from mip_objsel.formats.planning.cort import Beams, read_cort
 from mip_objsel.formats.planning.matrad import read_matrad
-from mip_objsel.formats.planning.observing import observed_input, observed_patient
+from mip_objsel.formats.planning.observing import distinct, observed_inputs, observed_patient
 from mip_objsel.formats.planning.openkbp import read_openkbp
 from mip_objsel.formats.planning.paper_folder import read_paper_folder
 from mip_objsel.formats.planning.plans import Observation, read_observation
@@ -26,7 +26,7 @@ from mip_objsel.formats.stored.records import to_plain
 from mip_objsel.imrt.draft import draft_protocol
 from mip_objsel.imrt.nearest_plan import miss, nearest_plan
 from mip_objsel.imrt.patient import Patient
-from mip_objsel.imrt.patient_input import unchecked_input
+from mip_objsel.imrt.patient_input import PatientInput, unchecked_input
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.imrt.protocol_record import protocol_record
 from mip_objsel.problem.advice import nearest_plan_note
@@ -102,7 +102,7 @@ class Cohort:
     @property
     def reading(self) -> dict[str, Any]:
         protocol = self.protocol or next((each.protocol for each in self.patients), None)
-        paths = [entry.path for entry in self.entries]
+        paths = [path for path, _ in groupby(entry.path for entry in self.entries)]
         record = replace(
             self.options.record(paths),
             protocol=protocol_record(protocol) if protocol else None,
@@ -123,18 +123,29 @@ def load(
     relax_limits: bool = False,
     with_cst: bool = False,
     nearest_plan: bool = False,
+    relax_integers: bool = False,
 ) -> Instance:
-    """One instance of all the inputs in some files and folders: patients, .json and .vlp.
+    """One instance of all the inputs in some files and folders: patients, instances and LPs.
 
     `plan` replaces the observed plans, or `dose` does where only the delivered dose is known. Each
-    is a path or an array, or a list with one of them for each input. `protocol` and `fractions`
-    apply to every patient, `beams` to CORT folders and `offset` to .vlp files. Patients with no
+    is a path or an array, or a list with one of them for each input. A single model takes any
+    number of plans, also as a table or a data frame. `protocol` and `fractions`
+    apply to every patient, `beams` to CORT folders and `offset` to LPs. Patients with no
     protocol get a drafted one, with a warning. An observed plan that breaks a limit is refused,
     unless `relax_limits` widens the limit to it. `with_cst` puts a matRad workspace's own goals in
     the draft, and `nearest_plan` replaces a dose by the beamlet weights that come nearest to it.
     """
     options = ReadingOptions(
-        protocol, plan, dose, beams, fractions, offset, relax_limits, with_cst, nearest_plan
+        protocol,
+        plan,
+        dose,
+        beams,
+        fractions,
+        offset,
+        relax_limits,
+        with_cst,
+        nearest_plan,
+        relax_integers,
     )
     cohort = read_cohort(paths, options)
     instance = cohort.instance()
@@ -170,14 +181,23 @@ def read_cohort(paths: Sequence[Any], options: ReadingOptions) -> Cohort:
             patient = _read_patient(path, kind, observation(path), options)
             yield Entry(path, patient, patient.observed_dose is not None)
             return
-        is_instance = kind is InputKind.INSTANCE
-        for each in read_instance(path).inputs if is_instance else [read_vlp(path, options.offset)]:
-            seen = observation(path)
+        models = _read_models(path, kind, options)
+        for model in models:
+            count = len(given) if len(files) == len(models) == 1 else 1
+            seen = list(filter(None, [observation(path) for _ in range(count)]))
             with reading(path):
-                observed = observed_input(each, seen)
-            yield Entry(path, observed, seen is not None or is_instance)
+                observed = observed_inputs(model, seen) if seen else [model]
+            yield from (
+                Entry(path, each, bool(seen) or kind is InputKind.INSTANCE) for each in observed
+            )
 
+    if is_repeated := len(files) == 1 < len(given) and files[0][1].is_patient:
+        files *= len(given)
     entries = [entry for path, kind in files for entry in entries_of(path, kind)]
+    if is_repeated:
+        stems = [plain_name(s) if isinstance(s, str | os.PathLike) else "plan" for s in given]
+        pairs = zip(entries, distinct(stems), strict=True)
+        entries = [e._replace(content=replace(e.content, name=name)) for e, name in pairs]
     if len(given) > len(entries):
         raise InputError(
             f"{option} is given {len(given)} times. Give one for each input: {len(entries)}."
@@ -222,6 +242,32 @@ def _read_patient(
             patient = observed_patient(read_patient_npz(path), observation)
     patient.check_prescriptions()
     return patient
+
+
+def _read_models(path: FilePath, kind: InputKind, options: ReadingOptions) -> Sequence[Input]:
+    if kind is InputKind.INSTANCE:
+        return read_instance(path).inputs
+    if kind is InputKind.VLP:
+        return [read_vlp(path, options.offset)]
+    from mip_objsel.formats.models.lp_mps import read_lp, read_mps  # these load HiGHS
+
+    read = read_lp if kind is InputKind.LP else read_mps
+    return [read(path, options.offset, options.relax_integers)]
+
+
+def observe(given: Input, plans: Any, *, relax_limits: bool = False) -> Instance:
+    """Many observations of one model, which they share.
+
+    `plans` is an array or a data frame with one plan a row, a file of such a table, or a list of
+    plans. Where they name the variables, the names decide.
+    """
+    if not isinstance(given, Input) or isinstance(given, PatientInput):
+        raise InputError("observe takes an Input. For a patient, give load a list as plan=.")
+    inputs = observed_inputs(given, [read_observation(each) for each in listed(plans)])
+    instance = Instance(inputs).relaxed() if relax_limits else Instance(inputs)
+    for each in instance.inputs:
+        each.check_observed()
+    return instance
 
 
 def _with_nearest_plan(entry: Entry, known: Iterator[NearestPlan]) -> Entry:

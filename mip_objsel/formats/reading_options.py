@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mip_objsel.formats.files import FilePath
-from mip_objsel.formats.input_kinds import InputKind, kind_of
+from mip_objsel.formats.input_kinds import PROGRAMS, InputKind, kind_of
 from mip_objsel.formats.models.senses import Offset
 from mip_objsel.formats.planning.cort import Beams
 from mip_objsel.formats.stored.records import from_plain
@@ -19,8 +19,9 @@ from mip_objsel.imrt.protocol_record import difference, protocol_differences, re
 from mip_objsel.problem.errors import InputError
 
 _FOR_ONE_KIND = {
-    "beams": ("CORT folders", InputKind.CORT),
-    "offset": (".vlp files", InputKind.VLP),
+    "beams": ("CORT folders", (InputKind.CORT,)),
+    "offset": (".vlp files, or LP and MPS", PROGRAMS),
+    "relax_integers": ("LP and MPS files", (InputKind.LP, InputKind.MPS)),
 }
 _FOR_PATIENTS = ("protocol", "dose", "fractions", "with_cst", "nearest_plan")
 _COMPARED = ("plan", "dose", "beams", "fractions", "offset", "relax_limits", "nearest_plan")
@@ -51,6 +52,7 @@ class Record:
     relax_limits: bool = False
     with_cst: bool = False
     nearest_plan: bool = False
+    relax_integers: bool = False
     nearest_plans: tuple[NearestPlan, ...] = ()
 
     @classmethod
@@ -71,6 +73,7 @@ class ReadingOptions:
     relax_limits: bool = False
     with_cst: bool = False
     nearest_plan: bool = False
+    relax_integers: bool = False
     known_plans: Sequence[NearestPlan] = field(default=(), repr=False)
 
     def check(self, files: Sequence[tuple[FilePath, InputKind]]) -> None:
@@ -109,6 +112,7 @@ class ReadingOptions:
             relax_limits=bool(self.relax_limits),
             with_cst=bool(self.with_cst),
             nearest_plan=bool(self.nearest_plan),
+            relax_integers=bool(self.relax_integers),
         )
 
     def recalled(self, stored: Record, paths: Sequence[FilePath]) -> dict[str, Any]:
@@ -120,6 +124,7 @@ class ReadingOptions:
         options: dict[str, Any] = {
             "offset": stored.offset,
             "relax_limits": stored.relax_limits,
+            "relax_integers": stored.relax_integers,
             "nearest_plan": stored.nearest_plan,
         }
         if not (stored.own_protocols or self.with_cst):
@@ -185,7 +190,7 @@ def listed(plan: Any) -> list[Any]:
 
 def _applies(option: str, kinds: Sequence[InputKind]) -> bool:
     if option in _FOR_ONE_KIND:
-        return _FOR_ONE_KIND[option][1] in kinds
+        return any(kind in _FOR_ONE_KIND[option][1] for kind in kinds)
     return option not in _FOR_PATIENTS or any(kind.is_patient for kind in kinds)
 
 

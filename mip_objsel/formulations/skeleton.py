@@ -167,6 +167,17 @@ def check_shape(
     rows = nonzeros = 0
     for given in task.instance.inputs:
         functions = [given.objectives[k] for k in in_use] + [f.objective for f in given.limits]
+        if norms := [f.name for f in functions if f.terms[0].kind.is_norm]:
+            raise InputError(
+                f"input '{given.name}': '{norms[0]}' holds a norm, which has no gradient at 0 and "
+                f"so no place in these models. For the gap, {other_ways(distance)}."
+            )
+        if distance != "gap" and given.stated_dimension < given.dimension:
+            raise InputError(
+                f"input '{given.name}': a distance needs the true value of every objective, and no "
+                f"model holds {given.variable_name(given.stated_dimension)} to that. "
+                "Leave out --distance."
+            )
         squares = [f.name for f in functions if f.squared]
         if squares and not (squares_allowed or name == "extensive"):
             raise InputError(

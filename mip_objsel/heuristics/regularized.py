@@ -52,12 +52,17 @@ def regularized(run: Run, *, penalty: Penalty = PAPER_PENALTY) -> Subset:
     return chosen
 
 
+def _sums(batch: Batch) -> Array:
+    """f(x̂) summed over the inputs, which is what λ is measured against."""
+    return batch.scales * len(batch.inputs[0].observations)
+
+
 def solve_regularized(
     batch: Batch, candidates: Subset, penalties: Array, deadline: Deadline = NEVER
 ) -> Bracket:
     """The least ε with f_k(x) ≤ ε·f_k(x̂) + λ_k for every candidate."""
     objectives = np.array(candidates)
-    allowance = (penalties / batch.scales)[objectives]
+    allowance = (penalties / _sums(batch))[objectives]
     goal = Minimax(objectives, allowance, np.full(len(objectives), np.inf), -np.inf)
     return solve(batch, goal, precision=1e-8, rigour=Rigour.ESTIMATE, deadline=deadline)
 
@@ -69,7 +74,7 @@ def support(batch: Batch, bracket: Bracket, penalties: Array) -> list[int]:
     slack, one is far the smaller.
     """
     shares = bracket.dual.shares
-    slacks = bracket.upper + penalties / batch.scales - bracket.ratios
+    slacks = bracket.upper + penalties / _sums(batch) - bracket.ratios
     ranking = np.argsort(-shares.round(7), kind="stable").tolist()
     return [k for k in ranking if shares[k] > max(slacks[k], 1e-7)] or ranking[:1]
 
@@ -94,6 +99,6 @@ def _vector(penalty: Penalty, batch: Batch) -> Array:
 
 def _ladder(batch: Batch, candidates: Subset) -> list[Array]:
     """The paper's, none, and then from one that hardly any objective feels to one that all do."""
-    scales = batch.scales[list(candidates)]
+    scales = _sums(batch)[list(candidates)]
     rungs = np.geomspace(scales.min() / 100, scales.max(), _PENALTIES_TRIED - 1)
     return [np.full(len(batch.scales), rung) for rung in (PAPER_PENALTY, 0.0, *rungs)]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -89,6 +90,8 @@ class PatientInput(Input):
     def check_observed(self) -> None:
         breaches = "; ".join(limit.as_breach() for limit in self._broken_limits())
         if breaches and self.observed is not None:
+            with suppress(InputError):  # rounding may explain it
+                return super().check_observed()
             raise InputError(
                 f"patient '{self.name}': the observed plan breaks {breaches}. Correct the plan or "
                 "the protocol, or widen the limit with --relax-limits."

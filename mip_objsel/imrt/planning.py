@@ -45,6 +45,7 @@ class NewPlan:
     doses: dict[str, Array] = field(default_factory=dict)
     observed_doses: dict[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    variable_names: tuple[str, ...] = ()
 
     @property
     def statistics(self) -> dict[str, DoseStatistics]:
@@ -155,15 +156,16 @@ def forward_plan(
     """Unless the input `is_observed`, its plan is a stand-in that only gives the solver a scale."""
     vector = _weight_vector(given, weights)
     counted = _from_floors(given, vector) if measure == "range" and is_observed else given
-    x = _minimiser(counted, vector)
+    x = given.completed(_minimiser(counted, vector))
     values, index = given.values(x), given.objective_names.index
     new = NewPlan(
         given.name,
-        x,
+        x[: given.stated_dimension],
         dict(weights),
         {name: float(values[index(name)]) for name in weights},
         doses=_by_structure(given, x),
         notes=notes,
+        variable_names=tuple((given.variable_names or ())[: given.stated_dimension]),
     )
     if not is_observed:
         return new

@@ -126,6 +126,8 @@ class Claim:
     measure: str = "relative"
     cover: tuple[str, ...] = ()
     per_group: int | None = None
+    pooled: bool = False
+    """The inputs are observations of one model, and have the same plans."""
     reading: dict[str, Any] | None = field(default=None, hash=False)
     """How the inputs were read. It proves nothing: the fingerprint decides."""
 

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -15,7 +15,7 @@ from mip_objsel.problem.arrays import Array, as_vector
 from mip_objsel.problem.constraint import Constraint, implied_bounds
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.objective import Limit, Objective
-from mip_objsel.problem.units import row_spans, span, units_of
+from mip_objsel.problem.units import printed_rounding, row_changes, row_spans, span, units_of
 
 FEASIBILITY_TOLERANCE = 1e-6
 """An observed plan is accepted if it breaks nothing by more than this share of max(1, |limit|)."""
@@ -27,9 +27,10 @@ class Breach(NamedTuple):
     place: str
     limit: float
     amount: float
+    sense: str = "limit"
 
     def __str__(self) -> str:
-        return f"{self.place} (limit {self.limit:.6g}) by {self.amount:.4g}"
+        return f"{self.place} ({self.sense} {self.limit:.6g}) by {self.amount:.4g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,8 +52,6 @@ class Input:
     outcome: Any = None
     variable_names: Sequence[str] | None = None
     replanning_unit: ClassVar[str] = "share"
-    has_rounded_squares: ClassVar[bool] = False
-    """Whether we factored its quadratics, so that their last digits are ours and not the user's."""
 
     def __post_init__(self) -> None:
         for name in ("objectives", "constraints", "limits"):
@@ -137,6 +136,36 @@ class Input:
         """What an answer should keep of how this input was made."""
         return None
 
+    @property
+    def has_rounded_squares(self) -> bool:
+        """Whether we factored its quadratics, so that their last digits are not the user's."""
+        return False
+
+    @property
+    def observations(self) -> Sequence[Array]:
+        return (self.observed,)
+
+    @property
+    def stated_dimension(self) -> int:
+        """How many of the variables are the user's. Any others come last."""
+        return self.dimension
+
+    def completed(self, plan: Array) -> Array:
+        """The plan, with any variables that we added at the values that they stand for."""
+        return plan
+
+    def with_observed(self, name: str, plan: Array) -> Self:
+        """Another observation of the same model, which it shares with this one."""
+        other, observed = copy(self), as_vector(self.completed(plan), "observed", self.dimension)
+        vars(other).clear()
+        vars(other).update({each.name: getattr(self, each.name) for each in fields(self)})
+        vars(other).update(name=name, observed=observed, outcome=None)
+        vars(other).update(box=self.box, _unshifted=self.unshifted)
+        return other
+
+    def row_name(self, rows: Constraint, index: int) -> str:
+        return f"row {index + 1} of '{rows.name}'"
+
     def variable_name(self, index: int) -> str:
         return f"x[{index + 1}]" if self.variable_names is None else self.variable_names[index]
 
@@ -199,36 +228,43 @@ class Input:
         return np.maximum(np.abs(limits), np.minimum(1.0, coefficients * self.plan_size))
 
     def breaches(self, plan: Array, tolerance: float = FEASIBILITY_TOLERANCE) -> list[Breach]:
-        """What a given plan breaks by more than its digits explain. No proof relies on this."""
-        return list(self._breaches(plan, tolerance))
+        """What a given plan breaks by more than its last digits. No proof relies on this."""
+        return list(self._breaches(plan, tolerance, None))
 
-    def _breaches(self, plan: Array, tolerance: float) -> Iterator[Breach]:
-        def worst(amounts: Array, sizes: Array, spans: Callable[[Array], Any]) -> int | None:
+    def _breaches(self, plan: Array, tolerance: float, rounding: Array | None) -> Iterator[Breach]:
+        def worst(
+            amounts: Array,
+            sizes: Array,
+            spans: Callable[[Array], Any],
+            changes: Callable[[Array], Any],
+        ) -> int | None:
             if _worst(amounts, tolerance * sizes) is None:
                 return None
+            amounts = amounts if rounding is None else amounts - changes(rounding)
             # A row with the limit 0 can have terms of any size, and a plan can be all dust.
             dust = tolerance * (1e-6 * np.abs(plan) + 1e-3 * self.variable_units)
             return _worst(amounts, np.maximum(tolerance * sizes, spans(dust)))
 
         for side, bound, sign in (("lower", self.lower, -1), ("upper", self.upper, 1)):
             amounts = sign * (plan - bound)
-            if (j := worst(amounts, self.units(bound, 1.0), np.abs)) is not None:
+            if (j := worst(amounts, self.units(bound, 1.0), np.abs, np.abs)) is not None:
                 yield Breach(f"the {side} bound of {self.variable_name(j)}", bound[j], amounts[j])
         for rows in self.constraints:
             amounts, sizes = rows.violations(plan), self.units(rows.rhs, rows.sizes)
-            if (i := worst(amounts, sizes, partial(row_spans, rows.matrix))) is not None:
-                yield Breach(f"row {i + 1} of '{rows.name}'", rows.rhs[i], amounts[i])
+            changes = partial(row_changes, rows.matrix)
+            if (i := worst(amounts, sizes, partial(row_spans, rows.matrix), changes)) is not None:
+                yield Breach(self.row_name(rows, i), rows.rhs[i], amounts[i], rows.sense)
         for limit in self.limits:
             function = limit.objective
             amounts = np.array([function.value(plan) - limit.at_most])
             terms = span(function, np.full(self.dimension, self.plan_size)) or 1.0
             sizes = np.array([max(abs(limit.at_most), min(1.0, terms))])
-            if worst(amounts, sizes, partial(function.change, plan)) is not None:
+            if worst(amounts, sizes, *[partial(function.change, plan)] * 2) is not None:
                 yield Breach(f"'{function.name}'", limit.at_most, amounts[0])
 
     @property
     def unshifted(self) -> "Input":
-        """The input that this one was made from by `with_offsets`, or else itself."""
+        """The input with the same rows that this one was made from, or else itself."""
         return vars(self).get("_unshifted", self)
 
     def with_offsets(self, offsets: Mapping[int, float]) -> Self:
@@ -246,27 +282,45 @@ class Input:
 
     def departures(self, plan: Array, counted: Sequence[int]) -> dict[str, float]:
         """How far a plan is from the observed one: each of these objectives' |ratio − 1|."""
-        values, observed = self.values(plan), self.observed_values
+        values, observed = self.values(self.completed(plan)), self.observed_values
         return {self.objectives[k].name: abs(float(values[k] / observed[k]) - 1) for k in counted}
 
     def check_observed(self) -> None:
-        """Refuse an observed plan that is not feasible."""
-        if self.observed is not None and (breaches := self.breaches(self.observed)):
+        """Refuse an observed plan that is not feasible, unless its rounding explains that."""
+        plan = self.observed
+        if plan is None or not (breaches := self.breaches(plan)):
+            return
+        rounding = np.zeros(len(plan))
+        rounding[: self.stated_dimension] = printed_rounding(plan[: self.stated_dimension])
+        rounding = np.abs(self.completed(plan + rounding) - plan)
+        if beyond := list(self._breaches(plan, FEASIBILITY_TOLERANCE, rounding)):
             raise InputError(
-                f"input '{self.name}': the observed plan breaks {'; '.join(map(str, breaches))}. "
-                "Correct the plan or the limit, or widen the limit with --relax-limits."
+                f"input '{self.name}': the observed plan breaks {'; '.join(map(str, beyond))}. "
+                f"{self.remedy_for_a_breach()}"
             )
+        if not vars(self).get("_is_excused"):
+            vars(self)["_is_excused"] = True
+            message = (
+                f"input '{self.name}': the observed plan breaks {breaches[0]}, which the rounding "
+                "of its printed digits explains. It is taken as it is."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def remedy_for_a_breach(self) -> str:
+        return "Correct the plan or the limit, or widen the limit with --relax-limits."
 
     def check_positive(self, candidates: Sequence[int]) -> None:
         """Refuse what the relative gap cannot divide by."""
+        if bad := [k for k in candidates if not 0 < self.observed_values[k] < np.inf]:
+            raise InputError(f"input '{self.name}': {self.not_positive(bad)}")
+
+    def not_positive(self, bad: Sequence[int]) -> str:
         values = self.observed_values
-        if bad := [k for k in candidates if not 0 < values[k] < np.inf]:
-            listed = ", ".join(f"'{self.objectives[k].name}' is {values[k]:.6g}" for k in bad)
-            raise InputError(
-                f"input '{self.name}': at the observed plan {listed}. The gap is a ratio, so "
-                "objectives must be positive there. Use --measure range, which needs no offset; "
-                "or add an offset, or use --exclude."
-            )
+        listed = ", ".join(f"'{self.objectives[k].name}' is {values[k]:.6g}" for k in bad)
+        return (
+            f"at the observed plan {listed}. The gap is a ratio, so objectives must be positive "
+            "there. Use --measure range, which needs no offset; or add an offset, or use --exclude."
+        )
 
     def relaxed(self) -> Self:
         """This input with each broken limit moved out to the observed plan, and a warning."""

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -86,7 +86,25 @@ def _aligned(given: Input, first: Input) -> Input:
     return replace(given, objectives=[given.objectives[k] for k in order], outcome=outcome)
 
 
-def _digest(given: Input) -> bytes:
+def is_one_model(inputs: Sequence[Input]) -> bool:
+    """Whether these inputs differ only in their observed plans."""
+
+    def parts(given: Input) -> list[object]:
+        return [*given.objectives, *given.constraints, *given.limits]
+
+    first, model = inputs[0], cache(lambda: _digest(inputs[0], with_observation=False))
+
+    def is_alike(other: Input) -> bool:
+        if other.observed is None or not np.array_equal(
+            [first.lower, first.upper], [other.lower, other.upper]
+        ):
+            return False
+        return parts(other) == parts(first) or _digest(other, with_observation=False) == model()
+
+    return all(map(is_alike, inputs))
+
+
+def _digest(given: Input, with_observation: bool = True) -> bytes:
     # Each kind of data has its own stream, so that splitting a block of rows changes nothing.
     streams: dict[str, hashlib._Hash] = {}
 
@@ -101,7 +119,8 @@ def _digest(given: Input) -> bytes:
         add(f"{stream} level", level)
 
     add("bounds", [given.lower, given.upper])
-    add("outcome" if given.observed is None else "observed", _observation(given))
+    if with_observation:
+        add("outcome" if given.observed is None else "observed", _observation(given))
     add("limits", [limit.at_most for limit in given.limits])
     for rows in filter(len, given.constraints):
         stream = "equalities" if rows.sense == "==" else "inequalities"

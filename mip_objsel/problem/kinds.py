@@ -18,10 +18,18 @@ from scipy import sparse
 from mip_objsel.problem.arrays import Array, Matrix, row_minima
 
 
+def root_from_above(square: Fraction) -> Fraction:
+    """The square root if it is rational, and else less than 2⁻¹²⁰⁰ above it."""
+    scaled = square.numerator * square.denominator << 2400
+    root = math.isqrt(scaled)
+    return Fraction(root + (root * root < scaled), square.denominator << 1200)
+
+
 class Aggregate(Enum):
     MAX = auto()
     MEAN = auto()
     MEAN_SQUARE = auto()
+    NORM = auto()
     TAIL = auto()
     """The mean of the largest `Term.fraction`: the least over c of c + mean (ρ − c)⁺ / fraction."""
 
@@ -50,6 +58,14 @@ class Kind:
     def squared(self) -> bool:
         return self.aggregate is Aggregate.MEAN_SQUARE
 
+    @property
+    def is_norm(self) -> bool:
+        return self.aggregate is Aggregate.NORM
+
+    @property
+    def curved(self) -> bool:
+        return self.squared or self.is_norm
+
 
 KINDS = {
     kind.name: kind
@@ -64,6 +80,7 @@ KINDS = {
         Kind("squared_shortfall", Aggregate.MEAN_SQUARE, "threshold", sign=-1.0, hinged=True),
         Kind("upper_tail", Aggregate.TAIL),
         Kind("lower_tail", Aggregate.TAIL, "target", sign=-1.0, clipped=True),
+        Kind("norm", Aggregate.NORM, "target"),
     )
 }
 
@@ -120,6 +137,9 @@ class Term:
             return deviations.max()
         if self.kind.tail:
             return self.tail_shares(deviations) @ deviations
+        if self.kind.is_norm:
+            total = deviations @ deviations
+            return root_from_above(total) if deviations.dtype == object else np.sqrt(total)
         return (deviations @ deviations if self.kind.squared else deviations.sum()) / len(self)
 
     def tail_start(self, deviations: np.ndarray) -> Any:
@@ -142,6 +162,8 @@ class Term:
             return self.kind.sign * (np.arange(len(self)) == deviations.argmax())
         if self.kind.tail:
             return self.kind.sign * self.tail_shares(deviations)
+        if self.kind.is_norm:
+            return deviations / (np.linalg.norm(deviations) or 1.0)
         slopes = 2 * deviations if self.kind.squared else np.ones(len(self))
         slopes = np.where(self.kind.hinged & (deviations <= 0), 0.0, slopes)
         return self.kind.sign * slopes / len(self)

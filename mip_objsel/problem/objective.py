@@ -99,6 +99,10 @@ class Objective:
     def squared(self) -> bool:
         return self.terms[0].kind.squared
 
+    @property
+    def curved(self) -> bool:
+        return self.terms[0].kind.curved
+
     def value(self, plan: Array, products: dict[int, Array] | None = None) -> float:
         """The value at a plan. Calls for one plan can share their matrix products in `products`."""
         products = {} if products is None else products
@@ -133,7 +137,7 @@ class Objective:
             step = float((abs(term.matrix) @ radius).max())
             if term.kind.squared:
                 step *= 2 * np.sqrt(term.value(term.matrix @ plan)) + step
-            total += step
+            total += step * (np.sqrt(len(term)) if term.kind.is_norm else 1.0)
         return total
 
     def floor(self, lower: Array, upper: Array) -> float:
@@ -165,4 +169,4 @@ class Limit:
     def is_flat(self) -> bool:
         """Whether it says that a mean of squares is 0, which is to say that each of them is."""
         function = self.objective
-        return function.squared and len(function.terms) == 1 and self.at_most == function.offset
+        return function.curved and len(function.terms) == 1 and self.at_most == function.offset

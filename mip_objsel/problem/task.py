@@ -14,7 +14,8 @@ from mip_objsel.problem.batch import Batch, batches_of
 from mip_objsel.problem.certificate import Floors
 from mip_objsel.problem.errors import InputError, InputWarning, suggest
 from mip_objsel.problem.groups import GroupRules
-from mip_objsel.problem.instance import Instance
+from mip_objsel.problem.instance import Instance, is_one_model
+from mip_objsel.problem.pooled import Pooled
 
 Subset: TypeAlias = tuple[int, ...]
 """Positions in the pool, in ascending order."""
@@ -123,6 +124,26 @@ class Task:
         task = replace(self, candidates=subset(k for k in self.candidates if k not in dropped))
         _check_groups(task)
         return task.with_size(self.size)
+
+    @property
+    def pool_of_observations(self) -> Pooled | None:
+        first = self.instance.inputs[0]
+        return first if isinstance(first, Pooled) else None
+
+    @property
+    def as_given(self) -> Instance:
+        """With each observation by itself."""
+        pooled = self.pool_of_observations
+        return Instance(pooled.members, reading=self.given.reading) if pooled else self.given
+
+    def pooled(self) -> "Task":
+        """With common weights, observations of one model become a single input."""
+        inputs = self.given.inputs
+        if self.weights != "common" or len(inputs) == 1 or not is_one_model(inputs):
+            return self
+        one = Instance([Pooled.of(inputs)], reading=self.given.reading)
+        vars(one)["fingerprint"] = self.given.fingerprint
+        return replace(self, instance=one, given=one, batches=batches_of(one, self.weights))
 
     def counted_from(self, floors: Floors) -> "Task":
         shifted = Instance(
@@ -240,7 +261,8 @@ def _already_met(batches: Sequence[Batch], candidates: list[int]) -> dict[int, s
     for k in candidates:
         where = [b for b in batches if 0 <= b.observed_values[k] <= _NEAR_THE_FLOOR * b.floors[k]]
         if where:
-            inputs = ", ".join(batch.inputs[0].name for batch in where)
+            inputs = ", ".join(batch.inputs[0].name for batch in where[:3])
+            inputs += f" and {len(where) - 3} more" if len(where) > 3 else ""
             name = where[0].inputs[0].objectives[k].name
             met[k] = f"{name} (in {inputs})" if len(batches) > 1 else name
     return met

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.certificate import NO_CORRECTIONS, Corrections
+from mip_objsel.problem.kinds import root_from_above
 
 ULP = 2.0**-52
 """One operation is off by less than this share of its result, unless it underflows."""
@@ -76,6 +77,10 @@ class Enclosure:
 
     def at_most(self, other: Self) -> Self:
         return type(self)(np.minimum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+
+    def root(self) -> Self:
+        """Of a value that is not negative."""
+        return self._rounded_out(np.sqrt(np.maximum(self.lower, 0.0)), np.sqrt(self.upper))
 
     def max(self) -> Self:
         return type(self)(self.lower.max(keepdims=True), self.upper.max(keepdims=True))
@@ -152,6 +157,13 @@ class Exact:
 
     def at_most(self, other: Self) -> Self:
         return type(self)(np.minimum(self.values, other.values))
+
+    def root(self) -> Self:
+        """From above, which is the safe side for plans and for multipliers.
+
+        In an observed value, which is at least 2⁻¹⁰⁷⁴, it errs by a share that `mean_error` covers.
+        """
+        return type(self)(np.array([root_from_above(each) for each in self.values], object))
 
     def max(self) -> Self:
         return type(self)(self.values.max(keepdims=True))

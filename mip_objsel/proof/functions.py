@@ -37,6 +37,8 @@ def value(function: Objective, x: Number, products: dict[int, Any] | None = None
             rho = rho.positive_part()
         if term.kind.aggregate is Aggregate.MAX:
             total = total + rho.max()
+        elif term.kind.is_norm:
+            total = total + (rho * rho).sum().root()
         elif term.kind.tail:
             count = x.of(term.fraction) * x.of(len(term))
             inside = (count - x.of(np.arange(len(term))[::-1])).positive_part().at_most(x.of(1.0))
@@ -61,6 +63,9 @@ def minorant(term: Term, weight: Number, proposed: Number) -> tuple[Number, Numb
         return parts / parts.sum() * weight, zero
     if term.kind.tail:
         return _tail_slopes(term, weight, proposed.positive_part()), zero
+    if term.kind.is_norm:  # by Cauchy and Schwarz, slopes no longer than the weight will do
+        over = ((proposed * proposed).sum().root() - weight).positive_part()
+        return proposed * (weight / (weight + over)), zero
     slopes = proposed.positive_part() if term.kind.hinged else proposed
     if term.kind.squared:
         return slopes, (slopes * slopes).sum() * count / (weight * weight.of(4.0))
@@ -83,13 +88,16 @@ def _tail_slopes(term: Term, weight: Number, proposed: Number) -> Number:
 
 
 def observed_value(number: type[Number], batch: Batch, k: int) -> Number:
-    """f_k(x̂), summed over the batch."""
+    """f_k(x̂), summed over the batch. A pooled input counts with its observations' mean."""
     total = number.of(0.0)
     for given in batch.inputs:
         if given.observed is None:
             total = total + number.of(given.outcome[k])
+        elif len(plans := given.observations) == 1:
+            total = total + value(given.objectives[k], number.of(plans[0]))
         else:
-            total = total + value(given.objectives[k], number.of(given.observed))
+            for plan in plans:
+                total = total + value(given.objectives[k], number.of(plan)) / number.of(len(plans))
     return total
 
 

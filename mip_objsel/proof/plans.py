@@ -83,7 +83,7 @@ def check_feasible(given: Input, x: Vector, to_rounding: bool = False) -> roundi
             excused = to_rounding & leftover.excuses_rows(rows.matrix[broken], amounts)
             if not excused.all():
                 i = int(excused.argmin())
-                raise Infeasible(f"row {broken[i] + 1} of '{rows.name}' by {amounts[i]:.3g}")
+                raise Infeasible(f"{given.row_name(rows, broken[i])} by {amounts[i]:.3g}")
     for limit in given.limits:
         if not (amount := limit_excess(limit, x)) <= 0:
             leftover = leftover or rounding.Leftover(given, x.doubles, f"'{limit.objective.name}'")

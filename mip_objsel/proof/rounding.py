@@ -39,10 +39,13 @@ class Leftover:
         return amounts <= abs(matrix) @ self._radius
 
     def excuses_limit(self, function: Objective, amount: float) -> bool:
-        if function.squared:  # along a curved boundary, the way back is the root of the amount
+        if function.curved:  # along a curved boundary, the way back is the root of the amount
             term = function.terms[0]
             used = term.column_sizes > 0
-            self._sideways[used] += np.sqrt(len(term) * amount) / term.column_sizes[used]
+            spread = (
+                len(term) if function.squared else 2 * term.value(term.matrix @ self.x) + amount
+            )
+            self._sideways[used] += np.sqrt(spread * amount) / term.column_sizes[used]
         return amount <= function.change(self.x, self._radius)
 
     def charge(self, function: Objective) -> float:

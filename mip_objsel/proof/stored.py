@@ -25,6 +25,12 @@ def plans_by_batch(
 ) -> list[list[tuple[Vector, ...]]]:
     """Each batch's plans, once they are seen to be vectors of the right length."""
     inputs = task.instance.inputs
+    if pooled := task.pool_of_observations:
+        if len(tables) != len(pooled.members) or not all(
+            np.array_equal(t, tables[0]) for t in tables
+        ):
+            raise Rejected("the observations are pooled, but do not all have the same plans")
+        tables = tables[:1]
     if len(tables) != len(inputs):
         raise Rejected(f"there are plans for {len(tables)} inputs, not {len(inputs)}")
     by_input = []

@@ -111,9 +111,11 @@ def claimed_task(instance: Instance, certificate: Certificate) -> Task:
         )
     except InputError as error:
         raise Rejected(f"the claim makes no sense: {str(error).rstrip('.')}") from None
+    if claim.pooled and (task := task.pooled()).pool_of_observations is None:
+        raise Rejected("the claim pools inputs that are not observations of one model")
     if task.measure != "range":
         return task
-    wanted = list(product(range(len(instance.inputs)), task.candidates))
+    wanted = list(product(range(len(task.given.inputs)), task.candidates))
     for p, k in wanted:
         floor = certificate.floors.get((p, k))
         if floor is None or not abs(floor.offset) + abs(floor.probe) < 1e300:
@@ -227,11 +229,11 @@ def accepted(task: Task, certificate: Certificate, doubts: Sequence[str]) -> Ver
         f"{', '.join(claim.selected)} has a gap of {format_gap(claim.gap)}, and no set of at most "
         f"{claim.size} has a gap below {format_gap(claim.lower_bound)}. The proof is {claim.proof}."
     )
-    plans = sum(map(len, certificate.plans)) // len(task.batches[0].inputs)
+    plans = sum(map(len, certificate.plans)) // (len(certificate.plans) // len(task.batches))
     notes = [f"{plans:,} feasible plans bound all {task.set_count:,} sets."]
     for applies, note in (
         (doubts, doubt_note(doubts)),
-        (len(task.instance.inputs) > 1, f"The inputs have {claim.weights} weights."),
+        (len(certificate.plans) > 1, f"The inputs have {claim.weights} weights."),
         (claim.required, f"Only sets with {', '.join(claim.required)} are covered."),
         (claim.excluded, f"Only sets without {', '.join(claim.excluded)} are covered."),
         (claim.measure == "range", "Gaps are by the range measure, whose floors are proven too."),

@@ -43,7 +43,12 @@ def assembled(
 def plan_tables(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[Array]:
     """For each input, the doubles of its plans, one a row."""
     pairs = zip(task.instance.inputs, _by_input(task, plans), strict=True)
-    return [np.reshape([x.doubles for x in own], (-1, given.dimension)) for given, own in pairs]
+    return [
+        table
+        for given, own in pairs
+        for table in [np.reshape([x.doubles for x in own], (-1, given.dimension))]
+        * len(given.observations)
+    ]
 
 
 def _by_input(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[list[Vector]]:

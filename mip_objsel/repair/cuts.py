@@ -81,6 +81,8 @@ def subgradient(term: Term, rho: Exact) -> Exact:
         slopes[rho.values.argmax()] = Fraction(1)
     elif term.kind.tail:
         slopes += term.tail_shares(rho.values)
+    elif term.kind.is_norm:
+        slopes = rho.values / (term.aggregated(rho.values) or 1)
     elif term.kind.squared:
         slopes = (rho.positive_part() if term.kind.hinged else rho).values * Fraction(2, count)
     else:

@@ -16,7 +16,7 @@ from mip_objsel.problem.units import row_spans
 from mip_objsel.proof.arithmetic import Enclosure, Exact, Number
 from mip_objsel.proof.duality import lagrangians, weights_of
 from mip_objsel.proof.functions import minorant, signed
-from mip_objsel.repair.linear import ONE, ZERO, Rational, Row, fraction, matrix_row, rational
+from mip_objsel.repair.linear import ZERO, Rational, Row, fraction, matrix_row, rational
 from mip_objsel.repair.nudge import nudge
 from mip_objsel.repair.simplex import NoSolution, Simplex, TooLarge
 
@@ -26,6 +26,7 @@ _FAR = 10.0
 """In units. A slope towards a nearer bound is the solver's own gap, which no repair closes."""
 _NEAR = 1e-3
 _DUST = 1e-9
+_INSIDE = 1e-11
 _RELUCTANT = 2.0**-20
 """A weight changes only where no other multiplier will do."""
 
@@ -48,6 +49,7 @@ def repaired_duals(
     With `free_shares` the shares may change a little too, and the repair goes on in rationals.
     """
     with np.errstate(all="ignore"):
+        dual = _within_the_norms(batch, dual)
         slopes = _Slopes(batch, dual, plan)
         guarded = (slopes.no_less | slopes.no_more).any()
         dual = slopes.nudged(deadline) if guarded else dual
@@ -55,8 +57,21 @@ def repaired_duals(
     if free_shares and guarded:
         with suppress(NoSolution, TooLarge, OverflowError):
             with np.errstate(all="ignore"):
-                dual = _Slopes(batch, dual, plan).corrected(deadline)
+                dual = _Slopes(batch, _within_the_norms(batch, dual), plan).corrected(deadline)
             yield dual
+
+
+def _within_the_norms(batch: Batch, dual: Dual) -> Dual:
+    """A norm's slopes lie on a sphere. They are drawn in a little, to have room for a repair."""
+    flat = dual.flat().doubles.copy()
+    shares, by_input = dual.split(flat)
+    for given, (on_terms, on_limits, _) in zip(batch.inputs, by_input, strict=True):
+        weights = np.r_[shares / batch.scales, on_limits]
+        for index, term, span in term_slices(given):
+            most = (1 - _INSIDE) * max(weights[index], 0.0)
+            if term.kind.is_norm and (length := np.linalg.norm(on_terms[span])) > most:
+                on_terms[span] *= most / length
+    return dual if np.array_equal(flat, dual.flat().doubles) else dual.with_flat(Vector(flat))
 
 
 def optimistic_bound(batch: Batch, dual: Dual, plan: Plan) -> float:
@@ -115,8 +130,8 @@ class _Slopes:
         """The matrix from steps to slopes, and how far and how readily each step can go."""
         y, size = self.current, len(self.current)
         self.least, self.most = np.full(size, -np.inf), np.full(size, np.inf)
-        self.sums: list[Indices] = []
-        """The places whose steps must add up to zero."""
+        self.sums: list[tuple[Indices, Array]] = []
+        """Places whose steps must add up to zero, with these factors."""
         weights = self._weights(Enclosure, Enclosure.of(*self.dual.flat()))
         blocks: list[tuple[int, Indices, Matrix]] = []
         for member, weight_place, term, places in self.uses:
@@ -127,8 +142,10 @@ class _Slopes:
                 weight = y[places].sum() if kind.tail else weights[weight_place].lower[0]
                 cap = weight / (term.fraction * len(term))
                 self.most[places] = np.maximum(cap - y[places], 0.0)
+            if kind.is_norm:
+                self._keep_in_the_ball(places, weights[weight_place].lower[0])
             if (kind.aggregate is Aggregate.MAX and len(term) > 1) or kind.centred or kind.tail:
-                self.sums.append(places)
+                self.sums.append((places, np.ones(len(places))))
             if len(term) > 1 or kind.aggregate is not Aggregate.MAX:
                 blocks.append((member, places, kind.sign * term.matrix))
         for member, given in enumerate(self.batch.inputs):
@@ -151,6 +168,16 @@ class _Slopes:
         self.typical = np.where(self.typical > 0, np.maximum(self.typical, np.abs(y)), 0.0)
         self.ease = np.minimum(self.typical, np.minimum(-self.least, self.most) / _NEAR)
 
+    def _keep_in_the_ball(self, places: Indices, radius: float) -> None:
+        """Near the sphere, a step along it can be far longer than one across."""
+        length = float(np.linalg.norm(y := self.current[places]))
+        room = max(radius - length, 0.0)
+        if room < _NEAR * radius:
+            self.sums.append((places, y / length))
+            room = np.sqrt(room * radius)
+        self.most[places] = room / (2 * np.sqrt(len(places)))
+        self.least[places] = -self.most[places]
+
     def _find_guards(self, x: Array) -> None:
         """Where a slope must not be negative, and where not positive."""
         lower, upper = np.concatenate([given.box for given in self.batch.inputs], axis=1)
@@ -170,7 +197,7 @@ class _Slopes:
         signs = np.where(self.no_more[guarded], 1.0, -1.0)
         margins = np.where(self.no_less & self.no_more, np.nan, self.margins)[guarded]
         matrix = [sparse.diags_array(signs) @ self.matrix[guarded]]
-        matrix += [_ones(places, len(self.ease)) for places in self.sums]
+        matrix += [_row(*each, len(self.ease)) for each in self.sums]
         zeros = np.zeros(len(self.sums))
         step = nudge(
             sparse.vstack(matrix, format="csr"),
@@ -190,7 +217,9 @@ class _Slopes:
         slopes = np.concatenate([s.values for s, _ in lagrangians(Exact, self.batch, self.dual)])
         guarded = np.flatnonzero(self.no_less | self.no_more)
         matrix = self.matrix[guarded]
-        moving = np.unique(np.concatenate([matrix.indices, *self.sums])).tolist()
+        moving = np.unique(
+            np.concatenate([matrix.indices, *(own for own, _ in self.sums)])
+        ).tolist()
         column = {place: self._add_step(simplex, place) for place in moving}
         rows = [
             {column[place]: entry for place, entry in matrix_row(matrix, i).items()}
@@ -208,7 +237,12 @@ class _Slopes:
                     )
 
         bounded: list[tuple[Row, Rational | None, Rational | None]] = [
-            ({column[place]: ONE for place in places.tolist()}, ZERO, ZERO) for places in self.sums
+            (
+                {column[p]: rational(a) for p, a in zip(own.tolist(), factors, strict=True) if a},
+                ZERO,
+                ZERO,
+            )
+            for own, factors in self.sums
         ]
         for row, j in zip(rows, guarded, strict=True):
             zero, row = -rational(slopes[j]), {q: entry for q, entry in row.items() if entry}
@@ -240,5 +274,5 @@ class _Slopes:
         return simplex.add_variable(ZERO, least, self.most[place] / 2, ease)
 
 
-def _ones(places: Indices, width: int) -> Matrix:
-    return sparse.csr_array((np.ones(len(places)), places, [0, len(places)]), shape=(1, width))
+def _row(places: Indices, entries: Array, width: int) -> Matrix:
+    return sparse.csr_array((entries, places, [0, len(places)]), shape=(1, width))

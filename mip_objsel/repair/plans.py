@@ -155,7 +155,7 @@ def _tangents(limit: Limit, x: Array) -> tuple[Matrix, Array, Array]:
 
 def _corrected(given: Input, x: Vector, deadline: Deadline) -> Vector:
     """In rationals. A squared limit is first met by its tangents, and else by holding its rows."""
-    squares = [limit for limit in given.limits if limit.objective.squared]
+    squares = [limit for limit in given.limits if limit.objective.curved]
     flat = [limit for limit in squares if limit.is_flat]
     if len(flat) < len(squares):
         with suppress(NoSolution):
@@ -175,7 +175,7 @@ def _projected(given: Input, x: Vector, pinned: list[Limit], deadline: Deadline)
         for limit in given.limits:
             if limit_excess(limit, x) > 0:
                 rows = _pins(given, limit) if limit in waiting else [_cut(limit, Exact.of(*x))]
-                curved_cuts += limit.objective.squared and limit not in waiting
+                curved_cuts += limit.objective.curved and limit not in waiting
                 waiting = [other for other in waiting if other is not limit]
                 for q, (_, lower, upper) in zip(simplex.add_rows(rows), rows, strict=True):
                     if lower is not None or simplex.value[q] > upper:
@@ -195,7 +195,7 @@ def _cut(limit: Limit, x: Exact) -> tuple[Row, None, Rational]:
     """The limit's tangent. A curved one is aimed as far inside as the plan is outside."""
     function, row = limit.objective, dict[int, Rational]()
     excess = rational((value(function, x) - Exact.of(limit.at_most)).values[0])
-    side = -excess * (2 if function.squared else 1)
+    side = -excess * (2 if function.curved else 1)
     for term in function.terms:
         rho = deviations_at(term, x)
         slopes = subgradient(term, rho)
@@ -222,5 +222,5 @@ def _pins(given: Input, limit: Limit) -> list[tuple[Row, Rational | None, Ration
         levels = (rho.positive_part() if term.kind.hinged else rho).values
         for (row, constant), level in zip(deviation_rows(term), levels, strict=True):
             side = constant + rational(level)
-            pins.append((row, side if term.kind.squared and not term.kind.hinged else None, side))
+            pins.append((row, side if term.kind.curved and not term.kind.hinged else None, side))
     return pins

@@ -13,7 +13,7 @@ from mip_objsel.problem.instance import Inputs, Instance, as_instance
 from mip_objsel.problem.result import Comparison, Result
 from mip_objsel.report.markup import figures_of, render
 from mip_objsel.report.sections import sections_of
-from mip_objsel.report.tables import Table
+from mip_objsel.report.tables import MOST_INPUTS, Table
 
 _LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyomo", "matplotlib")
 
@@ -86,9 +86,9 @@ def _versions_table() -> Table:
 
 def _inputs_table(instance: Instance) -> Table:
     rows = []
-    for given in instance.inputs:
+    for given in instance.inputs[:MOST_INPUTS]:
         limits = sum(map(len, given.constraints)) + len(given.limits)
-        size = f"{given.dimension:,} variables, {limits:,} limits."
+        size = f"{given.stated_dimension:,} variables, {limits:,} limits."
         if isinstance(given, PatientInput):
             patient = given.patient
             size = (
@@ -96,4 +96,6 @@ def _inputs_table(instance: Instance) -> Table:
                 f"The dose was multiplied by {patient.scale:g}, because {patient.scale_reason}."
             )
         rows.append([given.name, size])
+    if (more := len(instance.inputs) - MOST_INPUTS) > 0:
+        rows[3:] = [[f"and {more + MOST_INPUTS - 3:,} more", ""]]
     return Table("Inputs", ["input", "what was read"], rows, (0, 1))

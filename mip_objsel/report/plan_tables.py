@@ -30,7 +30,8 @@ def dose_table(new: NewPlan, label: str = "new plan") -> Table:
 
 
 def variables_table(new: NewPlan) -> Table:
-    rows = [[f"x[{j}]", f"{value:.6g}"] for j, value in enumerate(new.x[:_MOST_VARIABLES], 1)]
+    names = new.variable_names or [f"x[{j}]" for j in range(1, _MOST_VARIABLES + 1)]
+    rows = [[name, f"{x:.6g}"] for name, x in zip(names, new.x[:_MOST_VARIABLES], strict=False)]
     part = f", the first {len(rows)} of {len(new.x):,}" if len(rows) < len(new.x) else ""
     return Table(f"Variables{part}", ["variable", "value"], rows)
 

@@ -1,6 +1,7 @@
 """The tables of a result, as plain text cells that a terminal or a page can lay out."""
 
 import math
+import statistics
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from mip_objsel.problem.paper import paper_name
 from mip_objsel.problem.result import Comparison, HeldOut, InputFit, Result, format_gap
 
 _UNUSED_SHARE = 1e-5
+MOST_INPUTS = 25
+_WORST_SHOWN = 5
 
 
 class Table(NamedTuple):
@@ -47,11 +50,24 @@ def _with_replanning(table: Table, scored: Sequence[InputFit | HeldOut], result:
     return table._replace(header=[*table.header, "replanning"], rows=rows)
 
 
+def _shortened(table: Table, gaps: Sequence[float]) -> Table:
+    """Of many inputs, those that are explained worst. The result's file has them all."""
+    if len(gaps) <= MOST_INPUTS:
+        return table
+    worst = sorted(range(len(gaps)), key=lambda i: -gaps[i])[:_WORST_SHOWN]
+    title = (
+        f"The {_WORST_SHOWN} largest gaps of {len(gaps):,} inputs, whose least is "
+        f"{format_gap(min(gaps))} and median {format_gap(statistics.median(gaps))}"
+    )
+    return table._replace(title=title, rows=[table.rows[i] for i in worst])
+
+
 def result_tables(result: Result) -> list[Table]:
     """The objectives, and whichever other tables the result has something for."""
     tables = [objectives_table(result)]
     if len(result.inputs) > 1:
-        tables.append(_with_replanning(inputs_table(result), result.inputs, result))
+        table = _with_replanning(inputs_table(result), result.inputs, result)
+        tables.append(_shortened(table, [each.gap for each in result.inputs]))
     if result.held_out:
         tables.append(_with_replanning(held_out_table(result), result.held_out, result))
     if result.ranking:

@@ -143,6 +143,7 @@ def _certificate(
         measure=task.measure,
         cover=task.groups.cover,
         per_group=task.groups.most,
+        pooled=task.pool_of_observations is not None,
         reading=task.given.reading,
     )
     duals = [b.dual if b.lower > ZERO_EPSILON else without_multipliers(b.dual) for b in brackets]

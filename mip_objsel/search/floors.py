@@ -52,7 +52,7 @@ def with_floors(
             if (p, k) not in known:
                 known[p, k] = find_floor(given, k, deadline)
                 solved()
-            if known[p, k] is None:
+            if (floor := known[p, k]) is None or not _has_room_in_each(given, k, floor):
                 without_room.append(k)
                 break
     names = ", ".join(task.names(without_room))
@@ -67,6 +67,14 @@ def with_floors(
     task = task.without(without_room)
     wanted = [(p, k) for p in range(len(inputs)) for k in sought if k not in without_room]
     return task.counted_from({key: floor for key in wanted if (floor := known[key])})
+
+
+def _has_room_in_each(given: Input, k: int, floor: Floor) -> bool:
+    """Of the observations, if the input pools several."""
+    if len(plans := given.observations) == 1:
+        return True
+    rooms = [given.objectives[k].with_offset(floor.offset).value(plan) for plan in plans]
+    return bool(min(rooms) > _NO_ROOM * max(rooms))
 
 
 def find_floor(given: Input, k: int, deadline: Deadline = NEVER) -> Floor | None:

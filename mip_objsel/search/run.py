@@ -12,11 +12,12 @@ is it? The answer comes from the cheapest of four sources that gives one:
 import math
 import time
 import warnings
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from mip_objsel.search.jobs import FitJob, PushJob
 from mip_objsel.search.pool import Pool
 from mip_objsel.search.workers import Workers, inline
 
+_LOOKS = 25
 GRACE_SECONDS = 1.0
 """How long a stopped run may take over each step that turns its state into an answer."""
 
@@ -44,7 +46,7 @@ class Score:
     chosen: Subset
     fits: tuple[Fit, ...]
 
-    @property
+    @cached_property
     def gap(self) -> float:
         return sum(fit.gap for fit in self.fits) / len(self.fits)
 
@@ -60,6 +62,7 @@ class Run:
         with suppress(OutOfTime):
             self._add_first_plans(deadline.later(GRACE_SECONDS))
         self.fits: dict[tuple[int, Subset], Fit] = {}
+        self._batches_solved: Counter[Subset] = Counter()
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
         self.failures: dict[Subset, SolveError] = {}
@@ -127,9 +130,10 @@ class Run:
         return chosen in self.scores or chosen in self.failures
 
     def record(self, batch: int, fit: Fit) -> None:
+        self._batches_solved[fit.objectives] += (batch, fit.objectives) not in self.fits
         self.fits[batch, fit.objectives] = fit
-        keys = [(b, fit.objectives) for b in range(len(self.pools))]
-        if all(key in self.fits for key in keys):
+        if self._batches_solved[fit.objectives] == len(self.pools):
+            keys = [(b, fit.objectives) for b in range(len(self.pools))]
             self.scores[fit.objectives] = Score(
                 fit.objectives, tuple(map(self.fits.__getitem__, keys))
             )
@@ -176,14 +180,18 @@ class Run:
         depth = self.workers.count + (self.workers.count > 1 and len(self.pools) > 1)
         active: list[Subset] = []
         flying: deque[tuple[FitJob | PushJob, Future]] = deque()
+        queued: deque[FitJob | PushJob] = deque()
         while True:
             self.deadline.check()
-            active = [chosen for chosen in active if self.is_open(chosen, cutoff(chosen))]
+            if queued and len(flying) < depth:
+                flying.append((queued[0], self._submit(queued.popleft())))
+                continue
             if len(flying) < depth:
+                active = [chosen for chosen in active if self.is_open(chosen, cutoff(chosen))]
                 taken = {(job.batch, job.chosen) for job, _ in flying}
-                jobs = (self._next_job(chosen, cutoff(chosen), taken) for chosen in active)
-                if job := next(filter(None, jobs), None):
-                    flying.append((job, self._submit(job)))
+                jobs = (self._next_jobs(chosen, cutoff(chosen), taken) for chosen in active)
+                queued += next(filter(None, jobs), [])
+                if queued:
                     continue
                 if (chosen := propose(active)) is not None:
                     self._mix(chosen, cutoff(chosen))
@@ -197,6 +205,11 @@ class Run:
     def is_open(self, chosen: Subset, cutoff: float | None) -> bool:
         return not self.is_decided(chosen) and (cutoff is None or self.table.bound(chosen) < cutoff)
 
+    @property
+    def _stride(self) -> int:
+        """How many batches share one look at the bounds, whose cost grows with them all."""
+        return math.ceil(len(self.pools) / _LOOKS)
+
     def _levels(self, chosen: Subset, cutoff: float) -> np.ndarray:
         """For each batch, the ε at which it alone would lift the set's bound to the cutoff."""
         bounds = self.table.by_batch(self.table.by_plan(chosen))
@@ -206,30 +219,32 @@ class Run:
         if cutoff is None or math.isinf(cutoff):
             return
         for batch, pool in enumerate(self.pools):
-            if not self.is_open(chosen, cutoff):
-                return
-            level = self._levels(chosen, cutoff)[batch]
+            if batch % self._stride == 0:
+                if not self.is_open(chosen, cutoff):
+                    return
+                levels = self._levels(chosen, cutoff)
+            level = levels[batch]
             known = pool.ratios[:, chosen].max(axis=1).min(initial=np.inf)
             ceiling = level if len(self.pools) == 1 else known * (1 - 1e-3)
             plan = pool.mixture(pool.push_goal(self.task.candidates, chosen, level), ceiling)
             if plan is not None:
                 pool.add(feasible_plan(pool.batch, plan, self.deadline), mixed=True)
 
-    def _next_job(
+    def _next_jobs(
         self, chosen: Subset, cutoff: float | None, taken: set[tuple[int, Subset]]
-    ) -> FitJob | PushJob | None:
+    ) -> Sequence[FitJob | PushJob]:
+        def free(batches: list[int]) -> list[int]:
+            return [b for b in batches if (b, chosen) not in taken][: self._stride]
+
         unsolved = [b for b in range(len(self.pools)) if (b, chosen) not in self.fits]
         unpushed = [b for b in unsolved if (b, chosen) not in self.pushed]
         if unpushed and cutoff is not None and cutoff < math.inf and chosen != self.task.candidates:
-            if (b := next((b for b in unpushed if (b, chosen) not in taken), None)) is None:
-                return None
-            goal = self.pools[b].push_goal(
-                self.task.candidates, chosen, self._levels(chosen, cutoff)[b]
-            )
-            return PushJob(b, chosen, goal, self.deadline)
-        if (b := next((b for b in unsolved if (b, chosen) not in taken), None)) is None:
-            return None
-        return FitJob(b, chosen, self.precision, self.deadline)
+            levels, candidates = self._levels(chosen, cutoff), self.task.candidates
+            goals = {
+                b: self.pools[b].push_goal(candidates, chosen, levels[b]) for b in free(unpushed)
+            }
+            return [PushJob(b, chosen, goal, self.deadline) for b, goal in goals.items()]
+        return [FitJob(b, chosen, self.precision, self.deadline) for b in free(unsolved)]
 
     def _submit(self, job: FitJob | PushJob) -> Future:
         try:

@@ -7,10 +7,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from mip_objsel.problem.batch import Batch
@@ -91,8 +92,11 @@ def _move_in(batches: Sequence[Batch], threads: int, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
 
     def leave_with_the_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        # On Windows, getppid() goes on naming a parent that has died.
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     threading.Thread(target=leave_with_the_parent, daemon=True).start()

@@ -9,6 +9,7 @@ import numpy as np
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import Batch, mean_gap
+from mip_objsel.problem.pooled import Pooled
 from mip_objsel.problem.result import InputFit, Progress, Result, ScoredSet, closes
 from mip_objsel.problem.task import Task
 from mip_objsel.proof.verification import doubt_note
@@ -73,7 +74,7 @@ def described(task: Task) -> dict[str, Any]:
         "measure": task.measure,
         "cover": task.groups.cover,
         "per_group": task.groups.most,
-        "replanning_unit": task.given.inputs[0].replanning_unit,
+        "replanning_unit": task.as_given.inputs[0].replanning_unit,
         "reading": task.given.reading,
     }
 
@@ -83,9 +84,12 @@ def _input_fits(batch: Batch, fit: Fit, shares: Array) -> Iterator[InputFit]:
     names = [batch.inputs[0].objectives[k].name for k in chosen]
     weights = (shares / batch.scales)[chosen]
     weights /= weights.sum()
-    for member, given in enumerate(batch.inputs):
+    first = batch.inputs[0]
+    for member, given in enumerate(first.separately if isinstance(first, Pooled) else batch.inputs):
         gap = fit.gap
-        if len(batch.inputs) > 1 and fit.bracket.plan:
+        if isinstance(first, Pooled):  # all have the same best score
+            gap *= float(weights @ given.observed_values[chosen] / (weights @ batch.scales[chosen]))
+        elif len(batch.inputs) > 1 and fit.bracket.plan:
             # The batch's best plan is, input by input, the best plan for the fit's common weights.
             best, own = given.values(fit.bracket.plan[member]), fit.shares / batch.scales
             gap = mean_gap(own @ best / (own @ given.observed_values))

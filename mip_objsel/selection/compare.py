@@ -85,6 +85,7 @@ def compare(
         cover=cover,
         per_group=per_group,
     )
+    question.pool_observations(checkpoint)
     posed = question.task.instance
     if not (exact := find_method(truth, distance, posed)).exact:
         able = ", ".join(name for name, method in METHODS.items() if method.exact)
@@ -246,7 +247,7 @@ def _own_method(task: Task, label: str, choice: Heuristic | Names) -> Method:
         function = choice
 
         def choose(run: Run) -> Subset:
-            return _allowed(run.task, function(run.task.given, run.task.size), label)
+            return _allowed(run.task, function(run.task.as_given, run.task.size), label)
 
         return Method(label, partial(scored, choose))
     chosen = task.names(_allowed(task, choice, "--objective"))

@@ -52,6 +52,11 @@ class Question:
             distance,
         )
 
+    def pool_observations(self, store: Store | None = None) -> None:
+        """A checkpoint holds plans and multipliers input by input, and a norm is not convex."""
+        if store is None and self.distance == "gap" and self.linearize is None:
+            self.task = self.task.pooled()
+
     def solve_floors(
         self,
         deadline: Deadline = NEVER,

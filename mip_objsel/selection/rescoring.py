@@ -5,11 +5,13 @@ A failure or Ctrl-C here never costs the result.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import solve_restricted
+from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.batch import mean_gap
 from mip_objsel.problem.clock import Deadline, OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
@@ -85,11 +87,17 @@ def with_replanning(result: Result, task: Task, deadline: Deadline) -> Result:
         return result
     deadline, pool = _with_grace(deadline), task.instance.objective_names
 
+    pooled = task.pool_of_observations
+
+    @cache
+    def plan_for(given: Input, weights: tuple[float, ...]) -> Array:
+        return replanned(given, np.array(weights), deadline)
+
     def again(given: Input, fit: InputFit) -> InputFit:
-        plan = replanned(given, np.array([fit.weights.get(name, 0.0) for name in pool]), deadline)
+        plan = plan_for(pooled or given, tuple(fit.weights.get(name, 0.0) for name in pool))
         return replace(fit, replanning=replanning_of(task, given, plan))
 
-    fits = map(again, task.instance.inputs, result.inputs)
+    fits = map(again, pooled.separately if pooled else task.instance.inputs, result.inputs)
     return _if_possible(result, "The replanning error", lambda: replace(result, inputs=tuple(fits)))
 
 

@@ -80,6 +80,7 @@ def select(
     algorithm = find_method(method, distance, question.task.instance)
     check_options(options, [algorithm])
     unseen = None if hold_out is None else unseen_inputs(question.task, as_instance(hold_out))
+    question.pool_observations(checkpoint)
     if (stop := question.solve_floors(deadline, checkpoint, progress)) != "finished":
         return question.unanswered(algorithm.name, stop)
     with open_workers(question.task.batches, workers, scheduler) as team:
@@ -124,6 +125,7 @@ def fit(
         measure=measure,
     )
     algorithm = find_method(None, distance, question.task.instance)
+    question.pool_observations()
     if (stop := question.solve_floors(deadline, listener=progress)) != "finished":
         return question.unanswered("fit", stop)
     question.task = task = replace(question.task, required=question.task.candidates)

@@ -32,7 +32,7 @@ _PROGRESS = 100
 
 
 def supports(form: ConicForm) -> bool:
-    return not any(len(store.equalities.rhs) for store in form.stores)
+    return not form.is_norm.any() and not any(len(store.equalities.rhs) for store in form.stores)
 
 
 def suits(form: ConicForm) -> bool:
@@ -40,7 +40,9 @@ def suits(form: ConicForm) -> bool:
     nonzeros = sum(store.matrix.nnz for store in form.stores)
     cells = sum(max(store.matrix.shape) * store.matrix.shape[1] for store in form.stores)
     pinned = any(store.pins_a_row for store in form.stores)
-    return supports(form) and not pinned and nonzeros > 4000 and nonzeros > 0.01 * cells
+    # Many small inputs make the dense border, not the blocks, the cost.
+    is_large = nonzeros > max(4000, 500 * len(form.stores))
+    return supports(form) and not pinned and is_large and nonzeros > 0.01 * cells
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:

@@ -3,46 +3,35 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.set import SetOf
 from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
+from pyomo.core.kernel.block import IBlock
 
 from mip_objsel.formats.fields import within
-from mip_objsel.formats.models.model_input import ModelInput
-from mip_objsel.formats.models.quadratics import convex_objective
+from mip_objsel.formats.models.convexity import Convex, Translator
+from mip_objsel.formats.models.helpers import settled
+from mip_objsel.formats.models.model_input import ModelInput, Part
+from mip_objsel.formats.models.quadratics import NotConvex, Polynomial
 from mip_objsel.formats.models.senses import Offset, offsets_of
-from mip_objsel.problem.arrays import as_rows
+from mip_objsel.problem.arrays import Array, as_rows
 from mip_objsel.problem.constraint import Constraint
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.input import Input
-from mip_objsel.problem.objective import Limit, Objective
+from mip_objsel.problem.objective import Limit
 
 _UNDERSTOOD = {
-    *(pyo.Block, pyo.Var, pyo.Objective, pyo.Constraint, pyo.Expression, pyo.Param, pyo.Suffix),
-    *(pyo.Set, pyo.RangeSet, SetOf, pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction),
+    *("Block", "Var", "Objective", "Constraint", "Expression", "Param", "Suffix", "BooleanVar"),
+    *("Set", "RangeSet", "SetOf", "BuildAction", "BuildCheck", "ExternalFunction", "Port"),
+    *("IBlock", "IVariable", "IObjective", "IConstraint", "IExpression", "IParameter", "ISuffix"),
 }
-
-
-class _Polynomial(NamedTuple):
-    """constant + Σ linear[j]·x_j + Σ quadratic[i, j]·x_i·x_j."""
-
-    constant: float
-    linear: dict[int, float]
-    quadratic: dict[tuple[int, int], float]
-
-    def convex(self, name: str, sign: float, offset: float, width: int) -> Objective:
-        """offset + sign·polynomial, which must be convex."""
-        rows, columns = np.array(list(self.quadratic), dtype=np.intp).reshape(-1, 2).T
-        entries = sign * np.array(list(self.quadratic.values()), dtype=float)
-        squares = sparse.csr_array((entries, (rows, columns)), shape=(width, width))
-        slopes = sign * as_rows([self.linear], width).toarray()[0]
-        return convex_objective(name, squares, slopes, offset + sign * self.constant)
+_REMEDIES = {
+    "Arc": "Apply network.expand_arcs first",
+    **dict.fromkeys(("ContinuousSet", "DerivativeVar", "Integral"), "Discretise the model first"),
+}
 
 
 class _Row(NamedTuple):
@@ -51,7 +40,10 @@ class _Row(NamedTuple):
     rhs: float
 
 
-_Blocks: TypeAlias = dict[tuple[str, str], list[_Row]]
+class _Limit(NamedTuple):
+    name: str
+    function: Convex
+    at_most: float
 
 
 def from_pyomo(
@@ -61,39 +53,27 @@ def from_pyomo(
     offset: Offset = None,
     name: str | None = None,
     relax_limits: bool = False,
+    relax_integers: bool = False,
 ) -> Input:
     """The input that a model states, with its variables' current values as the observed plan.
 
-    The candidates are all its objectives, active or not, or else `objectives`, as components or
-    names. They and the active constraints must be linear or convex quadratic. `offset` is added to
-    every objective, or to some by name, and a maximised f becomes offset − f. Fixed variables are
-    constants. The model is not changed.
+    The candidates are all its objectives, active or not, or else `objectives`: objectives or
+    expressions, as components or names. They and the active constraints must be convex. `offset` is
+    added to every objective, or to some by name, and a maximised f becomes offset − f. Fixed
+    variables are constants. The model is not changed.
     """
-    if not isinstance(model, BlockData):
+    if not isinstance(model, BlockData | IBlock):
         raise InputError(
             f"Expected a Pyomo model, not {type(model).__name__}. Give a ConcreteModel."
         )
-    with within(f"model '{model.name}'"):
+    title = model.name or "model"
+    with within(f"model '{title}'"):
         _check_components(model)
         candidates = _candidates(model, objectives)
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        variables = _variables(model, [each.expr for each in (*candidates, *rows)])
-        columns = {id(variable): j for j, variable in enumerate(variables)}
-        offsets = offsets_of(offset, [each.name for each in candidates])
-        blocks, limits = _constraints(rows, columns)
-        given = ModelInput(
-            name or model.name,
-            [_objective(*pair, columns) for pair in zip(candidates, offsets, strict=True)],
-            [variable.value for variable in variables],
-            lower=[variable.lb for variable in variables],
-            upper=[variable.ub for variable in variables],
-            constraints=[_constraint(*key, block, len(columns)) for key, block in blocks.items()],
-            row_names=[[row.name for row in block] for block in blocks.values()],
-            limits=limits,
-            variable_names=[variable.name for variable in variables],
-            maximised=[each.name for each in candidates if not each.is_minimizing()],
-            goal_example="offset={{{name!r}: GOAL}}",
-        )
+        expressions = [each.expr for each in candidates] + [row.body for row in rows]
+        translator = Translator(_variables(model, expressions, relax_integers))
+        given = _input(name or title, translator, candidates, rows, offset)
     if relax_limits:
         return given.relaxed()
     given.check_observed()
@@ -101,51 +81,60 @@ def from_pyomo(
 
 
 def _check_components(model: Any) -> None:
-    if not model.is_constructed():
+    if isinstance(model, BlockData) and not model.is_constructed():
         raise InputError("it is abstract. Give the result of its create_instance().")
     for component in model.component_objects(active=True):
-        if component.ctype not in _UNDERSTOOD:
+        kind = component.ctype.__name__
+        is_discretised = kind == "ContinuousSet" and component.get_discretization_info()
+        if kind not in _UNDERSTOOD and not is_discretised:
+            remedy = _REMEDIES.get(kind, "Deactivate it, or state it as linear constraints")
             raise InputError(
-                f"'{component.name}' is a {component.ctype.__name__}, which has no place in a "
-                "convex model. Deactivate it, or state it as linear constraints."
+                f"'{component.name}' is a {kind.replace('ISOS', 'special ordered set')}, which "
+                f"has no place in a convex model. {remedy}."
             )
 
 
+def _parent_name(member: Any) -> str:
+    if hasattr(member, "parent_component"):
+        return str(member.parent_component().name)
+    return str(member.name if isinstance(member.parent, IBlock) else member.parent.name)
+
+
 def _candidates(model: Any, wanted: Iterable[Any] | None) -> list[Any]:
-    # Models with several objectives keep all but one deactivated, for their solvers' sake.
-    every = [
-        objective
-        for block in model.block_data_objects(active=True)
-        for objective in block.component_data_objects(pyo.Objective, descend_into=False)
-    ]
-    if not every:
-        raise InputError("it has no objectives. Add an Objective for each candidate.")
+    def every(kind: Any) -> list[Any]:
+        # Models with several objectives keep all but one deactivated, for their solvers' sake.
+        blocks = model.block_data_objects(active=True)
+        return [f for b in blocks for f in b.component_data_objects(kind, descend_into=False)]
+
     if wanted is None:
-        return every
-    chosen = []
+        if not (objectives := every(pyo.Objective)):
+            raise InputError(
+                "it has no objectives. Add an Objective for each candidate, or name its "
+                "Expressions with objectives=."
+            )
+        return objectives
+    known, chosen = every(pyo.Objective) + every(pyo.Expression), []
     for entry in [wanted] if isinstance(wanted, str) or hasattr(wanted, "ctype") else wanted:
         name = str(getattr(entry, "name", entry))
-        if not (found := [f for f in every if name in (f.name, f.parent_component().name)]):
-            known = [objective.name for objective in every]
-            raise InputError(f"it has no objective '{name}'. {suggest(name, known)}")
+        if not (found := [f for f in known if name in (f.name, _parent_name(f))]):
+            names = [each.name for each in known]
+            raise InputError(f"it has no objective '{name}'. {suggest(name, names)}")
         chosen += found
     return chosen
 
 
-def _variables(model: Any, expressions: list[Any]) -> list[Any]:
+def _variables(model: Any, expressions: list[Any], relax_integers: bool) -> list[Any]:
     """The free variables that are used, in the order of their declaration."""
     used = {id(each): each for expression in expressions for each in identify_variables(expression)}
     for variable in used.values():
-        if not (variable.fixed or variable.is_continuous()):
+        if not (variable.fixed or variable.is_continuous() or relax_integers):
             raise InputError(
                 f"variable '{variable.name}' is integer or discrete, and the method needs a convex "
-                "set of plans. Fix it at its observed value, or relax its domain."
+                "set of plans. Fix it at its observed value, or give relax_integers=True."
             )
-        if variable.value is None or not math.isfinite(variable.value):
-            raise InputError(
-                f"variable '{variable.name}' has the value {variable.value}. The current values "
-                "are the observed plan, so set each one."
-            )
+        is_left_open = variable.value is None and not variable.fixed
+        if not is_left_open and (variable.value is None or not math.isfinite(variable.value)):
+            raise InputError(f"variable '{variable.name}' has the value {variable.value}. Set it.")
     declared = {id(each): each for each in model.component_data_objects(pyo.Var)}
     free = [each for key, each in (declared | used).items() if key in used and not each.fixed]
     if not free:
@@ -153,58 +142,112 @@ def _variables(model: Any, expressions: list[Any]) -> list[Any]:
     return free
 
 
-def _polynomial(expression: Any, columns: dict[int, int]) -> _Polynomial:
-    try:
-        parts = generate_standard_repn(expression, compute_values=True, quadratic=True)
-    except (ValueError, ArithmeticError) as error:
-        raise InputError(f"it cannot be evaluated ({error}). Check its parameters.") from None
-    if parts.nonlinear_expr is not None:
-        raise InputError(
-            "it is neither linear nor quadratic. Restate it so, with extra variables for any "
-            "maximum or absolute value."
-        )
-    linear = zip(parts.linear_vars, parts.linear_coefs, strict=True)
-    quadratic = zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True)
-    return _Polynomial(
-        parts.constant,
-        {columns[id(x)]: value for x, value in linear},
-        {(columns[id(x)], columns[id(y)]): value for (x, y), value in quadratic if value},
+def _input(
+    name: str, translator: Translator, candidates: list[Any], rows: list[Any], offset: Offset
+) -> ModelInput:
+    maximised = [f.name for f in candidates if getattr(f, "sense", pyo.minimize) != pyo.minimize]
+    functions = []
+    for each in candidates:
+        translator.owner = f"objective '{each.name}'"
+        with within(translator.owner):
+            convex = translator.convex(each.expr, -1.0 if each.name in maximised else 1.0)
+            functions.append(translator.as_one_kind(convex))
+    blocks, limits = _constraints(rows, translator)
+    variables, width = translator.variables, translator.width
+    parts = [_part(label, convex, width) for label, convex in translator.added]
+
+    def built(role: str, label: str, convex: Convex, constant: float) -> Any:
+        with within(f"{role} '{label}'"):
+            return convex.objective(label, constant, width)
+
+    constraints = [
+        Constraint(label, as_rows([r.entries for r in own], width), sense, [r.rhs for r in own])
+        for (label, sense), own in blocks.items()
+    ]
+    lower = np.array([-np.inf if each.lb is None else each.lb for each in variables], float)
+    upper = np.array([np.inf if each.ub is None else each.ub for each in variables], float)
+    offsets = offsets_of(offset, [each.name for each in candidates])
+    triples = zip(candidates, functions, offsets, strict=True)
+    return ModelInput.with_parts(
+        name,
+        [built("objective", each.name, convex, own) for each, convex, own in triples],
+        _observed(variables, lower, upper, constraints),
+        parts,
+        lower=lower,
+        upper=upper,
+        constraints=constraints,
+        row_names=[[row.name for row in own] for own in blocks.values()],
+        limits=[Limit(built("constraint", f.name, f.function, 0.0), f.at_most) for f in limits],
+        variable_names=[variable.name for variable in variables],
+        maximised=maximised,
+        goal_example="offset={{{name!r}: GOAL}}",
     )
 
 
-def _objective(objective: Any, offset: float, columns: dict[int, int]) -> Objective:
-    sign = 1.0 if objective.is_minimizing() else -1.0
-    with within(f"objective '{objective.name}'"):
-        return _polynomial(objective.expr, columns).convex(
-            objective.name, sign, offset, len(columns)
+def _part(name: str, convex: Convex, width: int) -> Part:
+    """A maximum is kept as its rows, which may each have a constant."""
+    pieces = [convex]
+    if len(convex.atoms) == 1 and not convex.atoms[0].is_norm:
+        pieces = [Convex(convex.polynomial + row) for row in convex.atoms[0].rows]
+    with within(name):
+        return Part(name, [piece.objective(name, 0.0, width) for piece in pieces])
+
+
+def _observed(variables: list[Any], lower: Array, upper: Array, rows: list[Constraint]) -> Array:
+    plan = np.array([variable.value for variable in variables], float)
+    if np.isnan(plan).any():
+        own = [
+            Constraint(c.name, c.matrix[:, : len(plan)], "==", c.rhs)
+            for c in rows
+            if c.sense == "=="
+        ]
+        plan = settled(plan, lower, upper, own)
+    if unknown := [variables[j].name for j in np.flatnonzero(np.isnan(plan))]:
+        others = f" So have {', '.join(unknown[1:6])}{', ...' * (len(unknown) > 6)}." * (
+            len(unknown) > 1
         )
+        raise InputError(
+            f"variable '{unknown[0]}' has the value None, and no equality settles it.{others} "
+            "The current values are the observed plan, so set each one."
+        )
+    return plan
 
 
-def _constraints(rows: list[Any], columns: dict[int, int]) -> tuple[_Blocks, list[Limit]]:
-    """The linear rows by component and sense, and a Limit for each quadratic row."""
-    blocks: _Blocks = defaultdict(list)
-    limits = []
+def _constraints(
+    rows: list[Any], translator: Translator
+) -> tuple[dict[tuple[str, Any], list[_Row]], list[_Limit]]:
+    """The linear rows by component and sense, and a limit for each other row."""
+    blocks, limits = defaultdict[tuple[str, str], list[_Row]](list), []
     for row in rows:
-        with within(f"constraint '{row.name}'"):
-            body = _polynomial(row.body, columns)
+        translator.owner = f"constraint '{row.name}'"
+        with within(translator.owner):
+            body = translator.polynomial(row.body)
             for sense, bound in _sides(row):
-                if not body.quadratic:
-                    block = blocks[row.parent_component().name, sense]
-                    block.append(_Row(row.name, body.linear, bound - body.constant))
+                if body is not None and not body.quadratic:
+                    own = _Row(row.name, body.linear, bound - body.constant)
+                    blocks[_parent_name(row), sense].append(own)
                 elif sense == "==":
-                    raise InputError("a quadratic equality is not convex. Make it an inequality.")
+                    kind = "nonlinear" if body is None else "quadratic"
+                    raise InputError(f"a {kind} equality is not convex. Make it an inequality.")
                 else:
                     sign = 1.0 if sense == "<=" else -1.0
-                    limits.append(Limit(body.convex(row.name, sign, 0, len(columns)), sign * bound))
+                    limits.append(_limit(row, sign, bound, translator))
     return blocks, limits
 
 
-def _constraint(name: str, sense: Any, rows: list[_Row], width: int) -> Constraint:
-    matrix = as_rows([row.entries for row in rows], width)
-    return Constraint(name, matrix, sense, [row.rhs for row in rows])
+def _limit(row: Any, sign: float, bound: float, translator: Translator) -> _Limit:
+    convex = translator.convex(row.body, sign)
+    if not convex.atoms:
+        try:
+            convex.objective(row.name, 0.0, translator.width)
+        except NotConvex:
+            if cone := translator.cone(convex.polynomial - Polynomial(sign * bound)):
+                return _Limit(row.name, cone, 0.0)
+            raise
+    return _Limit(row.name, translator.as_one_kind(convex), sign * bound)
 
 
 def _sides(row: Any) -> Iterator[tuple[str, float]]:
     lower, upper = row.lb, row.ub
     sides = {"==": lower} if lower == upper else {">=": lower, "<=": upper}
-    return ((sense, bound) for sense, bound in sides.items() if bound is not None)
+    return ((sense, b) for sense, b in sides.items() if b is not None and math.isfinite(b))

@@ -1,6 +1,9 @@
 """A convex quadratic, as one of our objectives: a sum of squares, a linear part and an offset."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +15,72 @@ from mip_objsel.problem.objective import Objective
 
 MAX_COUPLED_VARIABLES = 5_000
 _ROUNDING = 1e-12
+
+
+class NotConvex(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            "it is not convex. What is minimised or bounded above must be convex, and what is "
+            "maximised or bounded below must be concave. Restate it, or leave it out."
+        )
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """constant + Σ linear[j]·x_j + Σ quadratic[i, j]·x_i·x_j."""
+
+    constant: float = 0.0
+    linear: dict[int, float] = field(default_factory=dict)
+    quadratic: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    @classmethod
+    def sum(cls, parts: Iterable["Polynomial"]) -> "Polynomial":
+        constant, linear, quadratic = (
+            0.0,
+            defaultdict[Any, float](float),
+            defaultdict[Any, float](float),
+        )
+        for part in parts:
+            constant += part.constant
+            for total, own in ((linear, part.linear), (quadratic, part.quadratic)):
+                for key, entry in own.items():
+                    total[key] += entry
+        return cls(constant, dict(linear), {key: a for key, a in quadratic.items() if a})
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        return self.sum([self, other])
+
+    def __sub__(self, other: "Polynomial") -> "Polynomial":
+        return self + other * -1
+
+    def __mul__(self, factor: float) -> "Polynomial":
+        return Polynomial(
+            factor * self.constant,
+            {j: factor * entry for j, entry in self.linear.items()},
+            {pair: factor * entry for pair, entry in self.quadratic.items()},
+        )
+
+    def _squares(self, width: int) -> Matrix:
+        rows, columns = np.array(list(self.quadratic), dtype=np.intp).reshape(-1, 2).T
+        entries = np.array(list(self.quadratic.values()), dtype=float)
+        return sparse.csr_array((entries, (rows, columns)), shape=(width, width))
+
+    def convex(self, name: str, offset: float, width: int) -> Objective:
+        slopes = as_rows([self.linear], width).toarray()[0]
+        return convex_objective(name, self._squares(width), slopes, offset + self.constant)
+
+    def as_squares(self, width: int) -> list["Polynomial"] | None:
+        """Affine rows whose squares add up to this, if it is never negative."""
+        with_one = {
+            (j, width): entry for j, entry in (self.linear | {width: self.constant}).items()
+        }
+        squares = Polynomial(quadratic=self.quadratic | with_one)._squares(width + 1)
+        try:
+            factors = list(_factors(sparse.csr_array(squares + squares.T) / 2))
+        except NotConvex:
+            return None
+        rows = [dict(zip(own.tolist(), row, strict=True)) for own, f, _ in factors for row in f]
+        return [Polynomial(row.pop(width, 0.0), row) for row in rows]
 
 
 def convex_objective(name: str, squares: Matrix, slopes: Array, constant: float) -> Objective:
@@ -51,7 +120,7 @@ def _factors(symmetric: Matrix) -> Iterator[tuple[Indices, Array, Array]]:
         return
     diagonal, labels = symmetric.diagonal(), connected_components(symmetric)[1][used]
     if (diagonal[used] <= 0).any():
-        raise _not_convex()
+        raise NotConvex
     order = np.argsort(labels, kind="stable")
     for columns in np.split(used[order], np.flatnonzero(np.diff(labels[order])) + 1):
         if len(columns) > MAX_COUPLED_VARIABLES:
@@ -64,14 +133,7 @@ def _factors(symmetric: Matrix) -> Iterator[tuple[Indices, Array, Array]]:
         block = symmetric[columns][:, columns].toarray() if len(columns) > 1 else units**2
         values, vectors = np.linalg.eigh(block / np.outer(units, units))
         if values[0] < -_ROUNDING * values[-1]:
-            raise _not_convex()
+            raise NotConvex
         kept = values > _ROUNDING * values[-1]
         roots, directions = np.sqrt(values[kept])[:, None], vectors.T[kept]
         yield columns, roots * directions * units, directions / roots / units
-
-
-def _not_convex() -> InputError:
-    return InputError(
-        "it is not convex. What is minimised or bounded above must be convex, and what is "
-        "maximised or bounded below must be concave. Restate it, or leave it out."
-    )

@@ -1,19 +1,17 @@
 """Multi-objective linear programs in Bensolve's .vlp format."""
 
 import math
-from pathlib import Path
-from typing import Any
+import warnings
 
 import numpy as np
 from scipy import sparse
 
 from mip_objsel.formats.fields import within
-from mip_objsel.formats.files import FilePath, read_text, reading
-from mip_objsel.formats.models.model_input import ModelInput
+from mip_objsel.formats.files import FilePath, plain_name, read_text, reading
+from mip_objsel.formats.models.model_input import ModelInput, by_sense
 from mip_objsel.formats.models.senses import Offset, offsets_of
 from mip_objsel.problem.arrays import Array, Matrix
-from mip_objsel.problem.constraint import Constraint
-from mip_objsel.problem.errors import InputError
+from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.objective import Objective
 
@@ -40,8 +38,8 @@ def read_vlp(path: FilePath, offset: Offset = None) -> Input:
                     records.add(fields)
         if records is None:
             raise InputError(f"it has no header. Begin it with '{_HEADER}'.")
-        records.check_complete()
-        return records.program(Path(path).stem, offset)
+        records.check_complete(path)
+        return records.program(plain_name(path), offset)
 
 
 class _Records:
@@ -114,14 +112,16 @@ class _Records:
             raise InputError(f"the lower bound {lower:g} is above the upper. Correct one of them.")
         self.bounds[letter][index - 1] = lower, upper
 
-    def check_complete(self) -> None:
+    def check_complete(self, path: FilePath) -> None:
         if not self.has_ended:
             raise InputError("it has no last line 'e', so it may be cut short. Copy it again.")
         for letter, count in self.promised.items():
             if count not in (0, len(self.entries[letter])):  # some writers leave the counts at 0
-                raise InputError(
-                    f"the header counts {count:,} '{letter}' lines, but there are "
-                    f"{len(self.entries[letter]):,}. Correct the header, or the lines."
+                warnings.warn(
+                    f"{path}: the header counts {count:,} '{letter}' lines, but there are "
+                    f"{len(self.entries[letter]):,}. The lines are taken. Check that none is lost.",
+                    InputWarning,
+                    stacklevel=2,
                 )
 
     def program(self, name: str, offset: Offset) -> Input:
@@ -132,33 +132,20 @@ class _Records:
             for k, constant in enumerate(offsets_of(offset, names))
         ]
         lower, upper = self._bounds("j", self.columns, absent=(0.0, 0.0))
-        blocks = self._constraints()
+        least, most = self._bounds("i", self.rows, absent=(-math.inf, math.inf))
+        constraints, numbers = by_sense(
+            self._matrix("a", self.rows), least, most, range(1, self.rows + 1)
+        )
         return ModelInput(
             name,
             objectives,
             np.zeros(self.columns),
             lower=lower,
             upper=upper,
-            constraints=[rows for rows, _ in blocks],
-            row_names=[numbers for _, numbers in blocks],
+            constraints=constraints,
+            row_names=numbers,
             maximised=names if self.is_maximised else (),
         )
-
-    def _constraints(self) -> list[tuple[Constraint, list[int]]]:
-        """The rows of each sense, with their numbers in the file."""
-        matrix = self._matrix("a", self.rows)
-        lower, upper = self._bounds("i", self.rows, absent=(-math.inf, math.inf))
-        is_range = lower < upper
-        blocks: list[tuple[str, Any, Array, np.ndarray]] = [
-            ("fixed rows", "==", lower, ~is_range),
-            ("rows with a lower bound", ">=", lower, is_range & np.isfinite(lower)),
-            ("rows with an upper bound", "<=", upper, is_range & np.isfinite(upper)),
-        ]
-        return [
-            (Constraint(name, matrix[used], sense, side[used]), (np.flatnonzero(used) + 1).tolist())
-            for name, sense, side, used in blocks
-            if used.any()
-        ]
 
     def _matrix(self, letter: str, height: int) -> Matrix:
         entries = self.entries[letter]

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -10,7 +11,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mip_objsel.formats.fields import within
 from mip_objsel.formats.planning.plans import Observation
+from mip_objsel.formats.text.plan_table import as_plans
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.errors import InputError, InputWarning
@@ -39,7 +42,7 @@ def observed_patient(
     """The patient with this plan or dose. What was offered as a plan is one if its length fits."""
     if observation is None:
         return patient
-    values = observation.values
+    values = (observation := observation.as_array()).values
     if not observation.is_dose and values.shape == (patient.beamlets,):
         return replace(patient, plan=values, delivered_dose=None)
     if not patient.shared_voxels and observation.is_dose:
@@ -109,21 +112,39 @@ def _misfit(observation: Observation, patient: Patient, layouts: list[DoseLayout
     return observation.wrong_length(patient.voxels, needs, "Give one dose for each voxel.")
 
 
-def observed_input(given: Input, observation: Observation | None) -> Input:
-    """The input with this plan. Where the plan names the input's variables, the names decide."""
-    if observation is None:
-        return given
+def observed_inputs(given: Input, observations: Sequence[Observation]) -> list[Input]:
+    """The input under each plan that the observations hold. Several get names of their own."""
+    found: list[tuple[str, Array]] = []
+    for observation in observations:
+        plans, labels = _plans_in(observation, given)
+        stem = observation.name or given.name
+        rows = [stem] if len(plans) == 1 else [f"{stem} {n}" for n in range(1, len(plans) + 1)]
+        found += zip(labels if len(labels) == len(plans) else rows, plans, strict=True)
+    names = [given.name] if len(found) == 1 else distinct([name for name, _ in found])
+    return [given.with_observed(name, plan) for name, (_, plan) in zip(names, found, strict=True)]
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    counts = Counter(names)
+    return [f"{name} {n}" if counts[name] > 1 else name for n, name in enumerate(names, 1)]
+
+
+def _plans_in(observation: Observation, given: Input) -> tuple[Array, Sequence[str]]:
     if observation.is_dose:
         raise InputError(f"{observation.source} is for a patient. Give a plan with --plan.")
-    plan, names = observation.values, given.variable_names
-    if plan.shape != (given.dimension,):
-        needs = f"there are {given.dimension:,} variables"
-        raise observation.wrong_length(given.dimension, needs, "Give one number for each.")
-    places = {label: index for index, label in enumerate(observation.labels)}
-    if names is not None and places.keys() & set(names):
-        if missing := [name for name in names if name not in places]:
-            raise InputError(
-                f"{observation.source} names the variables, but not '{missing[0]}'. Add it."
-            )
-        plan = plan[[places[name] for name in names]]
-    return replace(given, observed=plan, outcome=None)
+    count, plans = given.stated_dimension, np.atleast_2d(observation.values)
+    labels: Sequence[str] = ()
+    if observation.table is not None:
+        names = given.variable_names and given.variable_names[:count]
+        with within(observation.source):
+            plans, labels = as_plans(observation.table, count, names)
+    plans = plans.T if count == 1 and len(plans) == 1 else plans
+    if plans.shape[1:] != (count,):
+        needs, remedy = (
+            f"there are {count:,} variables",
+            "Give one number for each, and one plan a row.",
+        )
+        raise observation._replace(values=plans[0] if len(plans) == 1 else plans).wrong_length(
+            count, needs, remedy
+        )
+    return plans, labels

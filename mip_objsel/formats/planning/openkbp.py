@@ -120,7 +120,7 @@ def _table(path: Path, with_values: bool = False) -> tuple[Indices, Array]:
 def _positions(path: Path | None, voxels: Indices) -> Array | None:
     if path is None:
         return None
-    if (sides := read_observation(path).values).shape != (3,) or sides.min() <= 0:
+    if (sides := read_observation(path).as_array().values).shape != (3,) or sides.min() <= 0:
         raise InputError(f"{path.name} does not hold a voxel's sides. Give three lengths in mm.")
     return (np.column_stack(np.unravel_index(voxels, _SHAPE)) * sides)[:, [1, 0, 2]]
 

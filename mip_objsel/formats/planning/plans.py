@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.formats.files import FilePath, read_npy, reading
+from mip_objsel.formats.fields import within
+from mip_objsel.formats.files import FilePath, plain_name, read_npy, reading
 from mip_objsel.formats.planning.mat import read_mat
 from mip_objsel.formats.planning.workspace import field
-from mip_objsel.formats.text.vector_text import read_vector
+from mip_objsel.formats.text.plan_table import Table
+from mip_objsel.formats.text.plan_table import as_vector as table_as_vector
+from mip_objsel.formats.text.vector_text import read_table
 from mip_objsel.problem.arrays import Array, as_vector
 from mip_objsel.problem.errors import InputError
 
@@ -29,7 +32,15 @@ class Observation(NamedTuple):
     source: str
     is_dose: bool = False
     unscaled: bool = False
-    labels: tuple[str, ...] = ()
+    table: Table | None = None
+    """Text and data frames are kept as they came, until the input says how to read them."""
+    name: str = ""
+
+    def as_array(self) -> "Observation":
+        if self.table is None:
+            return self
+        with within(self.source):
+            return self._replace(values=table_as_vector(self.table).values, table=None)
 
     def wrong_length(self, wanted: int, needs: str, remedy: str) -> InputError:
         shape, noun = self.values.shape, "entries" if self.is_dose else "weights"
@@ -42,19 +53,40 @@ class Observation(NamedTuple):
 def read_observation(source: Any, *, is_dose: bool = False) -> Observation:
     """What a text, .npy or .mat file holds, or an array."""
     noun = "the dose" if is_dose else "the plan"
+    if (table := _named_numbers(source, noun)) is not None:
+        return Observation(table.values, noun, is_dose, table=table)
     if not isinstance(source, str | os.PathLike):
         return Observation(as_numbers(source, noun), noun, is_dose)
-    name = f"{noun} in {source}"
+    name, stem = f"{noun} in {source}", plain_name(source)
     with reading(source):
         match _kind(source):
             case ".npy":
-                return Observation(as_numbers(read_npy(source), noun), name, is_dose)
+                return Observation(as_numbers(read_npy(source), noun), name, is_dose, name=stem)
             case ".mat":
-                return _from_mat(source, noun, is_dose)
+                return _from_mat(source, noun, is_dose)._replace(name=stem)
             case ".zip":
                 raise InputError("this is a spreadsheet or an archive. Save it as CSV or .npy.")
-        values, labels = read_vector(source)
-        return Observation(values, name, is_dose, labels=labels)
+        table = read_table(source)
+        return Observation(table.values, name, is_dose, table=table, name=stem)
+
+
+def _named_numbers(source: Any, noun: str) -> Table | None:
+    """A data frame, a series or a dict, without importing the library that it is from."""
+    if hasattr(source, "columns"):
+        columns = {str(each): np.asarray(source[each]) for each in source.columns}
+        texts = [own for own in columns.values() if own.dtype.kind not in "biuf"]
+        columns = {name: own for name, own in columns.items() if own.dtype.kind in "biuf"}
+        index = list(getattr(source, "index", ()))
+        labels = texts[0] if texts else [] if index == list(range(len(index))) else index
+        numbers = [as_vector(own, f"{noun}, column '{name}'") for name, own in columns.items()]
+        if not numbers or not len(numbers[0]):
+            raise InputError(f"{noun} is a table with no numbers. Give one plan a row.")
+        return Table(np.column_stack(numbers), list(columns), [str(each) for each in labels])
+    if hasattr(source, "items") and not sparse.issparse(source):
+        pairs = list(source.items())
+        values = as_vector([value for _, value in pairs], noun)[:, None]
+        return Table(values, (), [str(name) for name, _ in pairs]) if pairs else None
+    return None
 
 
 def result_dose(workspace: dict[str, Any]) -> Observation | None:

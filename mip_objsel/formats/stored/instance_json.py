@@ -34,7 +34,6 @@ from mip_objsel.formats.files import (
 from mip_objsel.formats.stored.matrix_json import (
     MATRIX,
     SharedMatrices,
-    decode_matrix,
     encode_matrix,
     encode_numbers,
 )
@@ -67,10 +66,10 @@ _STRING_OR_CONSTANT = re.compile(r'"(?:[^"\\]|\\.)*"|(NaN|-?Infinity)')
 def read_instance(path: FilePath) -> Instance:
     """The instance in a file. Its observed plans are not yet checked against its constraints."""
     with reading(path):
-        document = _parse(read_text(path))
+        document = _parse(text := read_text(path))
         if isinstance(document, dict):
             check_format(document.get("format"), FORMAT)
-        matrices, inputs = SharedMatrices(), []
+        matrices, inputs = SharedMatrices(len(text)), []
         tables = Fields(document, ("format", "inputs")).required("inputs", LIST)
         for number, table in enumerate(tables, start=1):
             with within(_place("input", number, table)):
@@ -149,7 +148,7 @@ def _read_objective(fields: Fields, matrices: SharedMatrices) -> Objective:
     return Objective(
         fields.required("name", TEXT),
         fields.required("kind", TEXT),
-        matrix=None if matrix is None else matrices.share(decode_matrix(matrix)),
+        matrix=None if matrix is None else matrices.decode(matrix),
         coefficients=fields.optional("coefficients", NUMBERS),
         threshold=fields.optional("threshold", NUMBER_OR_NUMBERS),
         target=fields.optional("target", NUMBER_OR_NUMBERS),
@@ -160,7 +159,7 @@ def _read_objective(fields: Fields, matrices: SharedMatrices) -> Objective:
 
 
 def _read_rows(key: str, fields: Fields, matrices: SharedMatrices) -> list[Constraint]:
-    matrix = decode_matrix(fields.required("matrix", MATRIX))
+    matrix = matrices.decode(fields.required("matrix", MATRIX))
     rhs = as_vector(fields.required("rhs", NUMBER_OR_NUMBERS), "rhs", matrix.shape[0])
     whole = [{"name": key, "rows": len(rhs)}] if len(rhs) else []
     constraints, start = [], 0

@@ -12,6 +12,7 @@ from mip_objsel.problem.arrays import Matrix, as_matrix
 from mip_objsel.problem.errors import InputError
 
 MAX_SIDE = 10**7
+_SPARE_SIDES = 2 * MAX_SIDE
 _ALWAYS_DENSE = 10_000  # entries; a matrix this small is for people and other programs to read
 
 MATRIX = Expected(list[list[float]] | dict, "a list of rows of numbers, or in the sparse form")
@@ -23,8 +24,20 @@ _INDICES = Expected(list[_Index], "a list of indices that count from 0")
 class SharedMatrices:
     """Hands out one object for all equal matrices, so that solvers multiply by each only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, characters: int) -> None:
         self._by_content: dict[tuple[tuple[int, int], bytes], Matrix] = {}
+        self._sides_left = characters + _SPARE_SIDES
+
+    def decode(self, value: list[list[float]] | dict[str, Any]) -> Matrix:
+        """Memory grows with a matrix's sides, which a short file can claim to be long."""
+        if isinstance(value, dict) and isinstance(shape := value.get("shape"), list):
+            self._sides_left -= sum(side for side in shape if isinstance(side, int) and side > 0)
+            if self._sides_left < 0:
+                raise InputError(
+                    f"the file's matrices together have over {_SPARE_SIDES:,} more rows and "
+                    "columns than it has characters, so most are empty. Leave those out."
+                )
+        return self.share(decode_matrix(value))
 
     def share(self, matrix: Matrix) -> Matrix:
         digest = hashlib.sha256(matrix.data.tobytes())

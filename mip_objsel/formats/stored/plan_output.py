@@ -50,6 +50,7 @@ def plan_json(new: NewPlan) -> str:
         "statistics": plain(new.statistics),
         **({"observed": observed} if new.observed_values else {}),
         "notes": new.notes,
+        "variable_names": new.variable_names or None,
         "x": new.x.tolist(),
     }
     return to_json(record, indent=2)

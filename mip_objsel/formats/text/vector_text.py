@@ -8,23 +8,15 @@ import numpy as np
 
 from mip_objsel.formats.files import FilePath, read_text, reading
 from mip_objsel.formats.text.number_text import is_number, parse_numbers
-from mip_objsel.problem.arrays import Array
+from mip_objsel.formats.text.plan_table import VALUE_HEADING, Table, Vector, as_vector, order_of
 from mip_objsel.problem.errors import InputError
 
 MAX_VECTOR_BYTES = 2**27
 
-_VALUE_HEADING = re.compile(r"(w|x|weights?|values?|plan|fluence|intensity|dose)\b.*", re.I)
+_MISSING = re.compile(r"n/?a|null|none|missing|\?+|#.*", re.I)
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+)?([eE][-+]?\d+)?")
-_INDEX_HEADING = re.compile(r"(beamlet|voxel|variable)?[ _]?(index|id|number|nr|no)?", re.I)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHORTEST_SURE_INDEX = 6  # fewer lines than this could count upwards by chance
-
-
-class Vector(NamedTuple):
-    """The numbers, and the name beside each one if the file has names."""
-
-    values: Array
-    labels: tuple[str, ...] = ()
 
 
 class _Row(NamedTuple):
@@ -32,12 +24,16 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_vector(path: FilePath) -> Vector:
+def read_table(path: FilePath) -> Table:
     with reading(path):
-        return parse_vector(read_text(path, MAX_VECTOR_BYTES))
+        return parse_table(read_text(path, MAX_VECTOR_BYTES))
 
 
 def parse_vector(text: str) -> Vector:
+    return as_vector(parse_table(text))
+
+
+def parse_table(text: str) -> Table:
     lines = {
         number: line.strip(" \xa0\x1a\ufeff")
         for number, line in enumerate(
@@ -56,9 +52,9 @@ def parse_vector(text: str) -> Vector:
     cells = [(row.line, row.cells[j]) for row in rows for j in columns]
     table = parse_numbers(cells, commas_are_decimal=delimiter == ";").reshape(len(rows), -1)
     headings = [header[j] for j in columns] if header else []
-    has_names = not is_number(rows[-1].cells[0])
-    names = [row.cells[0] for row in rows] if has_names else []
-    return _vector(table, headings, names, rows[0].line)
+    texts = [j for j in range(width) if not is_number(rows[-1].cells[j]) and rows[-1].cells[j]]
+    names = [row.cells[texts[0]] for row in rows] if texts else []
+    return Table(table, headings, names, rows[0].line)
 
 
 def _without_brackets(text: str) -> str:
@@ -94,7 +90,7 @@ def _commas_are_decimal(lines: dict[int, str]) -> bool:
     if above and re.fullmatch(r"[^,]*,[^, ][^,]*", above[-1]):  # a header of two columns
         return False
     firsts = [line.split(",")[0] for line in data.values()]
-    if not all(map(str.isdecimal, firsts)) or _order(np.array(firsts, float)) is None:
+    if not all(map(str.isdecimal, firsts)) or order_of(np.array(firsts, float)) is None:
         return True
     if len(data) < _SHORTEST_SURE_INDEX:
         raise InputError(
@@ -139,6 +135,13 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             f"line {rows[-1].line}: {_shown(rows[-1])} is not a number. Correct or remove it."
         )
     start = next(index for index, row in enumerate(rows) if not is_heading(row))
+    wide = [i for i, row in enumerate(rows[:start]) if len(row.cells) == len(expected)]
+    for index in wide:  # a row of data with a bad number looks like a heading too
+        cells = [cell for cell, number in zip(rows[index].cells, expected, strict=True) if number]
+        is_second = index != wide[0] and any(map(VALUE_HEADING.fullmatch, rows[wide[0]].cells))
+        has_units = all(re.fullmatch(r"[-(\[].*|Gy|MU|mm|", cell) for cell in cells)
+        if any(map(_MISSING.fullmatch, cells)) or (is_second and not has_units):
+            start = min(start, index)
     for row in rows[start:]:
         if pattern(row) != expected:
             raise InputError(
@@ -146,13 +149,18 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
                 f"{_shown(rows[-1])}. Give one row or one column of numbers, with none missing."
             )
     gaps = [j for j in range(expected.index(True), len(expected)) if not expected[j]]
-    if gaps and start == len(rows) - 1:
+    is_headed = any(len(row.cells) == len(expected) for row in rows[:start])
+    if gaps and start == len(rows) - 1 and not is_headed:
         raise InputError(
             f"line {rows[-1].line}: entry {gaps[0] + 1} is '{rows[-1].cells[gaps[0]][:40]}'. "
             "Give a number."
         )
-    header = rows[start - 1].cells if start else []
-    if len(header) > len(expected) and _VALUE_HEADING.fullmatch(header[-1]):
+    header = (
+        rows[wide[0] if len(wide) > 1 and len(expected) > 1 else start - 1].cells if start else []
+    )
+    if len(header) == len(expected) - 1 and len(header) > 1:  # R leaves the corner out
+        header = ["", *header]
+    if len(header) > len(expected) and VALUE_HEADING.fullmatch(header[-1]):
         header = header[: len(expected)]  # the values are missing, or the heading has spaces
     return header if len(header) == len(expected) else [], rows[start:]
 
@@ -160,44 +168,3 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
 def _shown(row: _Row) -> str:
     text = " | ".join(row.cells)
     return f"'{text[:40]}{'...' if len(text) > 40 else ''}'"
-
-
-def _vector(table: Array, headings: list[str], names: list[str], line: int) -> Vector:
-    """The one row or column of a table that is not an index."""
-    height, width = table.shape
-    named = [j for j, heading in enumerate(headings) if _VALUE_HEADING.fullmatch(heading)]
-    if width == 1:
-        if headings and _INDEX_HEADING.fullmatch(headings[0]) and _order(table[:, 0]) is not None:
-            raise InputError(f"its only numbers are the index '{headings[0]}'. Add the values.")
-        return _labelled(table[:, 0], names)
-    if height == 1:
-        return _labelled(table[0], headings)
-    order = _order(table[:, 0])
-    if len(named) == 1 or (width == 2 and order is not None):
-        column = named[0] if len(named) == 1 else 1
-        return Vector(table[order, column] if column and order is not None else table[:, column])
-    if height == 2 and (order := _order(table[0])) is not None:
-        return Vector(table[1, order])
-    raise InputError(
-        f"from line {line} it holds {height:,} rows of {width:,} numbers. Give one row or one "
-        "column, at most with an index that counts from 0 or 1, or head the column 'weight'."
-    )
-
-
-def _labelled(values: Array, labels: list[str]) -> Vector:
-    """Names such as x2, x1, x3 are an index too."""
-    numbered = [re.fullmatch(r"(\D*)(\d{1,9})\D*", label) for label in labels]
-    parts = [found.groups() for found in numbered if found]
-    if len(parts) == len(values) and len({stem for stem, _ in parts}) == 1:
-        order = _order(np.array([number for _, number in parts], float))
-        if order is not None:
-            return Vector(values[order], tuple(labels[i] for i in order))
-    return Vector(values, tuple(labels))
-
-
-def _order(index: Array) -> np.ndarray | None:
-    """What sorts a column that counts from 0 or 1, or None if it does not count."""
-    order = np.argsort(index)
-    first = index[order[0]]
-    counts = first in (0, 1) and np.array_equal(index[order], first + np.arange(len(index)))
-    return order if counts else None

@@ -3,6 +3,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyomo.core.expr import MaxExpression
 
 from mip_objsel import InputError, InputWarning, fit, from_pyomo, select
 
@@ -69,8 +70,20 @@ def test_a_broken_constraint_is_named_or_widened(model):
         (lambda x: pyo.Objective(expr=1e12 * x[1] ** 2 - 1e-3 * x[2] ** 2), "not convex"),
         (lambda x: pyo.Objective(expr=x[1] ** 2 + x[2] ** 2 + 3 * x[1] * x[2]), "not convex"),
         (lambda x: pyo.Objective(expr=x[1] ** 2, sense=pyo.maximize), "not convex"),
-        (lambda x: pyo.Objective(expr=pyo.exp(x[1])), "neither linear nor quadratic"),
-        (lambda x: pyo.Constraint(expr=x[1] ** 2 >= 1), "constraint 'extra': it is not convex"),
+        (lambda x: pyo.Objective(expr=pyo.exp(x[1])), r"its part exp\(x\[1\]\) is not convex"),
+        (lambda x: pyo.Objective(expr=1 - abs(x[1] - 1)), "its part -abs"),
+        (lambda x: pyo.Objective(expr=abs(x[1] ** 2 - 4)), "not convex"),
+        (lambda x: pyo.Objective(expr=pyo.sqrt(x[1] ** 2 - 1)), "not convex"),
+        (lambda x: pyo.Objective(expr=pyo.sqrt(x[1])), "not convex"),
+        (lambda x: pyo.Objective(expr=MaxExpression((x[1], -1)) ** 2), "not convex"),
+        (lambda x: pyo.Objective(expr=pyo.Expr_if(x[1] >= 1, x[1], 0)), "not convex"),
+        (lambda x: pyo.Constraint(expr=abs(x[1]) >= 1), "constraint 'extra': its part -abs"),
+        (lambda x: pyo.Constraint(expr=abs(x[1]) == 3), "nonlinear equality"),
+        (lambda x: pyo.Constraint(expr=x[1] ** 2 <= (x[2] - 9) ** 2), "not convex"),
+        (
+            lambda x: pyo.Constraint(expr=(x[1] - 1) ** 2 >= 1),
+            "constraint 'extra': it is not convex",
+        ),
         (lambda x: pyo.Constraint(expr=x[1] ** 2 == 9), "quadratic equality"),
         (lambda x: pyo.SOSConstraint(var=x, sos=1), "'extra' is a SOSConstraint"),
     ],

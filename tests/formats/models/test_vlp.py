@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from mip_objsel import InputError, load, select
+from mip_objsel import InputError, InputWarning, load, select
 from mip_objsel.formats.models.vlp import read_vlp
 
 # The example of the docs. The fixed third column gives the objectives their constant.
@@ -72,7 +72,6 @@ def test_any_entries_survive(tmp_path_factory, entries):
     [
         ("\ne\n", "\n", "cut short"),
         ("\ne\n", "\ne\nj 1 f", "line 14: it comes after the end"),
-        ("a 2 2 1\n", "", "counts 2 'a' lines, but there are 1"),
         ("a 2 2 1", "a 2 4 1", "line 4: the column is '4'. Give a whole number from 1 to 3"),
         ("a 2 2 1", "a 2 1 1", "line 4: row 2 has an entry in column 1 already"),
         ("a 2 2 1", "a 2 2 nan", "line 4: 'nan' is not a finite number"),
@@ -107,3 +106,8 @@ def test_bensolves_examples_give_a_gap_or_their_cause(data):
     for name, cause in (("ex02", "infeasible"), ("ex05", "another ordering cone")):
         with pytest.raises(InputError, match=cause):
             load(folder / f"{name}.vlp", plan=[0.2, 0.2])
+
+
+def test_a_wrong_count_in_the_header_is_a_warning(write):
+    with pytest.warns(InputWarning, match="counts 2 'a' lines, but there are 1"):
+        read_vlp(write(EXAMPLE.replace("a 2 2 1\n", "")))

@@ -53,7 +53,7 @@ def test_any_numbers_survive(tmp_path_factory, numbers, delimiter, layout, encod
     }[layout]
     path = tmp_path_factory.mktemp("plan") / "plan.csv"
     path.write_bytes(newline.join(lines).encode(encoding))
-    assert read_observation(path).values.tolist() == numbers
+    assert read_observation(path).as_array().values.tolist() == numbers
 
 
 @pytest.mark.parametrize(

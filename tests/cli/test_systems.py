@@ -1,0 +1,84 @@
+"""Screens that fail, and what differs on Windows and macOS."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mip_objsel import read_result, save
+from mip_objsel.cli import main
+from tests.cases import blackboard
+
+COMMAND = f"{sys.executable} -m mip_objsel"
+with_a_shell = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux's devices")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(blackboard(), "case.json")
+
+
+def shell(line):
+    return subprocess.run(["bash", "-c", line], capture_output=True, text=True)
+
+
+@with_a_shell
+@pytest.mark.parametrize("screen", ["| true", "2>&1 | true", "--json | true", "> /dev/full"])
+def test_files_are_written_whatever_becomes_of_the_screen(screen):
+    done = shell(f"{COMMAND} select case.json --size 2 --output r.json {screen}")
+    assert read_result("r.json").proven
+    assert ("No space left" in done.stderr, done.returncode) == (("full" in screen,) * 2)
+    assert "Traceback" not in done.stderr
+
+
+@with_a_shell
+def test_standard_output_as_a_file_is_appended_to():
+    Path("log").write_text("earlier\n")
+    shell(f"{COMMAND} compare case.json --size 2 --method greedy --csv /dev/stdout >> log")
+    log = Path("log").read_text()
+    assert log.startswith("earlier\n")
+    assert log.index("Proven optimal") < log.index("method,paper_name")
+
+
+def status_of(*arguments):
+    with pytest.raises(SystemExit) as ending:
+        main(list(arguments) or None)
+    return ending.value.code
+
+
+def test_on_windows_paths_are_expanded_and_objectives_are_not(monkeypatch):
+    class Windows:
+        name = "nt"
+
+        def __getattr__(self, name):
+            return getattr(os, name)
+
+    monkeypatch.setattr("typer.core.os", Windows())
+    monkeypatch.setattr("sys.argv", ["x", "fit", "c*.json", "--objective", "f*", "--output", "r"])
+    Path("file").touch()
+    assert status_of() == 0
+    assert read_result("r").selected == ("first",)
+
+
+def test_an_input_under_another_name_is_not_overwritten(capsys):
+    os.link("case.json", "Other.json")  # as CASE.json is, where case is ignored
+    assert status_of("select", "case.json", "--size", "1", "--output", "Other.json") == 2
+    assert status_of("select", "case.json", "--size", "1", "--output", "a", "--report", "A") == 2
+    assert capsys.readouterr().err.count("reads or writes it already") == 2
+
+
+def test_a_worker_leaves_with_its_parent_even_if_getppid_never_changes():
+    parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
+    script = (
+        "import os, time\nfrom mip_objsel.search.workers import _move_in\n"
+        f"os.getppid = lambda: {parent.pid}\n_move_in((), 1, {parent.pid})\n"
+        "print(flush=True)\ntime.sleep(60)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as worker:
+        worker.stdout.readline()
+        assert worker.poll() is None
+        parent.communicate(b"\n")
+        assert worker.wait() == 1
