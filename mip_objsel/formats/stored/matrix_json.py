@@ -12,7 +12,7 @@ from mip_objsel.problem.arrays import Matrix, as_matrix
 from mip_objsel.problem.errors import InputError
 
 MAX_SIDE = 10**7
-_SPARE_SIDES = 2 * MAX_SIDE
+_SPARE_SIDES = MAX_SIDE + 10**6
 _ALWAYS_DENSE = 10_000  # entries; a matrix this small is for people and other programs to read
 
 MATRIX = Expected(list[list[float]] | dict, "a list of rows of numbers, or in the sparse form")
