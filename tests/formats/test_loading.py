@@ -83,7 +83,7 @@ def test_a_broken_limit_is_refused_or_widened(name):
         (["a.json"], {"protocol": OTHER}, "--protocol is for patients"),
         (["a.npz"], {"fractions": 30}, "a.npz: its dose is the whole course already"),
         (["a.npz", "a.json"], {"plan": [1, 2]}, "a.json: no --plan is left"),
-        (["a.npz"], {"plan": [[1, 2], [1, 2]]}, "--plan is given 2 times"),
+        (["a.npz", "a.npz"], {"plan": [[1, 2]] * 3}, "--plan is given 3 times"),
         (["a.npz"], {"plan": [1, 2, 3]}, "a.npz: .* 3 weights"),
         (["a.json"], {"plan": [1, 2, 3]}, "a.json: .* there are 2 variables"),
         (["a.npz", "other.npz"], {}, "other.npz: .* no objective 'PTV.DE'"),

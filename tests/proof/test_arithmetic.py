@@ -1,6 +1,7 @@
 """Enclosures hold the rational value, also where doubles cancel, underflow or overflow."""
 
 import operator
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -56,8 +57,21 @@ def test_a_long_sum_that_rounds_the_same_way_every_time_is_still_held():
     assert_holds(Enclosure.of(np.ones(len(terms))).mapped_by(sparse.csr_array(terms[None])), [true])
 
 
+@given(seeds)
+def test_a_norm_is_enclosed_and_its_exact_root_is_from_above(seed):
+    random = np.random.default_rng(seed)
+    function, x = random_objective(random, "f", "norm", np.ones(3)), random.normal(size=3)
+    squares = replace(function, kind="squared_error", offset=0)
+    square = 3 * plain_checker.value(squares, plain_checker.exact(x))
+    (root,) = value(function, Exact.of(x)).values - Fraction(function.offset)
+    assert (root - Fraction(1, 2**1200)) ** 2 < square <= root**2
+    assert_holds(value(function, Enclosure.of(x)), [root + Fraction(function.offset)])
+    slopes, _ = minorant(function.terms[0], Exact.of(0.7), Exact.of(10 * x))
+    assert slopes.values @ slopes.values <= Fraction(0.7) ** 2
+
+
 @settings(max_examples=60)
-@given(seeds, st.sampled_from(list(KINDS)))
+@given(seeds, st.sampled_from([kind for kind in KINDS if kind != "norm"]))
 def test_values_match_plain_fractions(seed, kind):
     random = np.random.default_rng(seed)
     function, x = random_objective(random, "f", kind, np.ones(3)), random.normal(size=3)

@@ -31,7 +31,9 @@ class SharedMatrices:
     def decode(self, value: list[list[float]] | dict[str, Any]) -> Matrix:
         """Memory grows with a matrix's sides, which a short file can claim to be long."""
         if isinstance(value, dict) and isinstance(shape := value.get("shape"), list):
-            self._sides_left -= sum(side for side in shape if isinstance(side, int) and side > 0)
+            self._sides_left -= sum(
+                side for side in shape if isinstance(side, int) and 0 < side <= MAX_SIDE
+            )
             if self._sides_left < 0:
                 raise InputError(
                     f"the file's matrices together have over {_SPARE_SIDES:,} more rows and "
