@@ -16,6 +16,12 @@ from pyomo.mpec import Complementarity
 
 from mip_objsel.problem.errors import InputError
 
+PAIRING = {
+    *("slack_only_if_loose", "multiplier_only_if_tight", "complementarity"),
+    *("only_if_tight", "level_is_exact", "cone"),
+}
+"""Our rows that a relaxation replaces by what they mean."""
+FOLLOWERS_DUAL = {"multiplier", "price", "slope", "curvature", "loose", "tight", *PAIRING}
 _PLAIN = {
     *(pyo.Block, pyo.Var, pyo.BooleanVar, pyo.Objective, pyo.Constraint, pyo.Expression),
     *(pyo.Param, pyo.Set, pyo.RangeSet, SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
@@ -42,16 +48,11 @@ def _state(part: Any) -> tuple[Any, ...]:
     return (part.expr,)
 
 
-def _is_ours(row: Any) -> bool:
-    """Solving switches these on and off, or adds to them."""
-    return row.name.startswith(("strong_duality.", "tangents["))
-
-
 def users_rows(model: Any) -> list[Any]:
     """The active rows that the user has added or rewritten."""
     built = {id(part): state for part, state in model.as_built.states}
     rows = model.component_data_objects(pyo.Constraint, active=True)
-    return [r for r in rows if not _is_ours(r) and built.get(id(r), [None])[0] is not r.expr]
+    return [r for r in rows if built.get(id(r), [None])[0] is not r.expr]
 
 
 def touched(model: Any) -> set[str]:
@@ -62,7 +63,8 @@ def touched(model: Any) -> set[str]:
         if part.ctype is pyo.Var:
             changed = _state(part) != state
         else:
-            changed = not (part in active and part.expr is state[0]) and not _is_ours(part)
+            is_switched = part.parent_block() is model.component("strong_duality")
+            changed = not ((part in active or is_switched) and part.expr is state[0])
         if changed:
             names.add(getattr(part.parent_component(), "local_name", "a row"))
     for row in users_rows(model):
@@ -141,9 +143,15 @@ def strengthened(model: Any, wanted: bool) -> Iterator[bool]:
     if (block := model.component("strong_duality")) is None:
         yield False
         return
-    formulation, was_active = model.formulation, block.active
+    ours = {id(part) for part, _ in model.as_built.states}
+    for row in block.component_data_objects(pyo.Constraint):
+        if id(row) not in ours:
+            raise InputError(
+                f"'{row.name}' is in a block that solving switches on and off. Add it to the model."
+            )
+    formulation, was_active, changes = model.formulation, block.active, touched(model)
     keeps_best_shares = formulation.name == "kkt" and formulation.distance == "gap"
-    is_used = wanted and not (keeps_best_shares and touched(model) - {"select"})
+    is_used = wanted and not (changes - {"select"} if keeps_best_shares else changes & PAIRING)
     _switch(block, is_used)
     try:
         yield is_used

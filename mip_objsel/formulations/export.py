@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from mip_objsel.formulations.changes import in_plain_rows, strengthened
+from mip_objsel.formulations.changes import in_plain_rows, strengthened, users_rows
 from mip_objsel.formulations.skeleton import minimising
 from mip_objsel.problem.errors import InputError
 
@@ -50,6 +50,11 @@ def model_texts(given: Any, suffix: str, as_printed: bool = False) -> dict[str, 
             return {ending: stream.getvalue() for ending, stream in sorted(streams.items())}
         if suffix == ".lp":  # SCIP reads x * x, and not x ^ 2
             return {suffix: re.sub(r"(\w+) \^ 2", r"\1 * \1", _written(model, suffix))}
+        for row in users_rows(model):
+            if row.body.polynomial_degree() not in (0, 1):
+                raise InputError(
+                    f"MPS is for MILPs, and '{row.name}' is not linear. Use .nl or .lp."
+                )
         # MPS has no standard way to maximise: CBC ignores OBJSENSE, and GLPK refuses it.
         with minimising(model):
             text = _written(model, suffix, skip_objective_sense=True)

@@ -1,5 +1,6 @@
 """The norm distances: ‖f(x) − f(x̂)‖, as an objective of a model and at a plan."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,14 @@ def distance_at(task: Task, distance: str, ratios: list[Array]) -> float:
     return float(np.mean([np.linalg.norm(own, ORDERS[distance]) for own in each]))
 
 
+def distance_unit(task: Task) -> float:
+    """What deviations count in, so that a solver's tolerances mean the same at any scale."""
+    return 2.0 ** math.floor(math.log2(max(task.units(batch).max() for batch in task.batches)))
+
+
 def add_distance(model: Any, task: Task, distance: str) -> None:
     """The objective: the mean of the batches' norms."""
+    unit = model.formulation.unit
     measured = dict(zip(task.names(task.measured), task.measured, strict=True))
     parts = ["largest"] if distance == "linf" else list(measured)
     model.deviation = pyo.Var(model.batches, parts, bounds=(0, None))
@@ -33,7 +40,7 @@ def add_distance(model: Any, task: Task, distance: str) -> None:
     def deviates(m: Any, b: int, name: str, sign: int) -> Any:
         batch, k = task.batches[b], measured[name]
         change = m.ratio[b, name] - float(batch.observed_values[k] / batch.scales[k])
-        return sign * float(task.units(batch)[k]) * change <= deviation_of(m, b, name)
+        return sign * float(task.units(batch)[k] / unit) * change <= deviation_of(m, b, name)
 
     norms = model.deviation
     if distance == "l2":
@@ -49,7 +56,7 @@ def add_distance(model: Any, task: Task, distance: str) -> None:
             model.batches, rule=lambda m, b: pyo.quicksum(m.portion[b, :]) <= m.norm[b]
         )
     mean = pyo.quicksum(norms.values()) / len(task.batches)
-    model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
+    model.goal = pyo.Objective(expr=unit * mean, doc="(2a), (4a)")
 
 
 def deviation_of(model: Any, batch: int, name: str) -> Any:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ import pyomo.environ as pyo
 from mip_objsel.formulations.bounds import Bounds
 from mip_objsel.formulations.changes import AsBuilt
 from mip_objsel.formulations.lifted import Expression, Lifted
-from mip_objsel.formulations.norms import add_distance
+from mip_objsel.formulations.norms import add_distance, distance_unit
 from mip_objsel.problem.batch import gaps_of
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
@@ -53,6 +54,16 @@ class Formulation:
     @property
     def maximises_epsilon(self) -> bool:
         return self.distance == "gap" and len(self.task.batches) == 1
+
+    @cached_property
+    def unit(self) -> float:
+        """Solvers get the objective in this unit."""
+        return 1.0 if self.distance == "gap" else distance_unit(self.task)
+
+    @property
+    def has_tangents(self) -> bool:
+        """Whether the objective is a mean of several 1/ε."""
+        return self.distance == "gap" and not self.maximises_epsilon
 
     def measure(self, objective: float) -> float:
         """The gap or distance that a value of the model's objective stands for."""
@@ -122,7 +133,7 @@ def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
     if formulation.maximises_epsilon:
         # The paper prints a minimum here, which would pick the objective that explains x̂ worst.
         model.goal = pyo.Objective(expr=model.epsilon[0], sense=pyo.maximize, doc="(2a), (4a)")
-    elif formulation.distance == "gap":
+    elif formulation.has_tangents:
         model.gap = pyo.Var(model.batches, bounds=(0, None), doc="1/ε, held up by its tangents")
         model.tangents = pyo.ConstraintList()
         reachable = all(batch.observed is not None for batch in formulation.task.batches)
@@ -133,18 +144,22 @@ def finish(model: pyo.ConcreteModel) -> pyo.ConcreteModel:
         model.goal = pyo.Objective(expr=mean, doc="(2a), (4a)")
     else:
         add_distance(model, formulation.task, formulation.distance)
-    formulation.goal, model.as_built = str(model.goal.expr), AsBuilt(model)
+    formulation.goal, model.as_built = goal_text(model.goal), AsBuilt(model)
     if hasattr(model, "strong_duality"):
         model.strong_duality.deactivate()
     return model
 
 
+def goal_text(goal: Any) -> str:
+    return f"{'min' if goal.is_minimizing() else 'max'} {goal.expr}"
+
+
 @contextmanager
-def minimising(model: pyo.ConcreteModel) -> Iterator[None]:
+def minimising(model: pyo.ConcreteModel, unit: float = 1.0) -> Iterator[None]:
     """With a maximum restated as a minimum, on whose sign all solvers and files agree."""
     goal, expression, sense = model.goal, model.goal.expr, model.goal.sense
     try:
-        goal.expr, goal.sense = int(sense) * expression, pyo.minimize
+        goal.expr, goal.sense = int(sense) / unit * expression, pyo.minimize
         yield
     finally:
         goal.expr, goal.sense = expression, sense
@@ -152,7 +167,9 @@ def minimising(model: pyo.ConcreteModel) -> Iterator[None]:
 
 def add_tangent(model: pyo.ConcreteModel, batch: int, gap: float) -> None:
     """1/ε is convex, so it lies above its tangent at ε = 1/gap."""
-    model.tangents.add(model.gap[batch] / gap + gap * model.epsilon[batch] >= 2)
+    row = model.tangents.add(model.gap[batch] / gap + gap * model.epsilon[batch] >= 2)
+    if hasattr(model, "as_built"):
+        model.as_built.states.append((row, (row.expr,)))
 
 
 def other_ways(distance: str) -> str:

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from mip_objsel.formulations.changes import in_plain_rows, touched
 from mip_objsel.formulations.problem_data import ForwardProblem, problem_of
+from mip_objsel.formulations.skeleton import goal_text
 from mip_objsel.formulations.solving.driver import build, solve_built
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Inputs
@@ -101,10 +102,10 @@ def solve_model(
             "This model is not from build_model. To read a model of your own, use from_pyomo."
         )
     active = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(active) != 1 or str(active[0].expr) != formulation.goal or active[0] is not model.goal:
+    if len(active) != 1 or goal_text(active[0]) != formulation.goal or active[0] is not model.goal:
         raise InputError(
-            "The model's objective was changed, so we cannot recheck its answer. Restore "
-            "model.goal, or solve it with pyomo.environ.SolverFactory."
+            "The model's objective was changed, or its sense, so we cannot recheck its answer. "
+            "Restore model.goal, or solve it with pyomo.environ.SolverFactory."
         )
     run = Run(formulation.task, time_limited(time_limit))
     check_certifiable(certificate, formulation.distance, formulation.big_m)

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import minimize, minimize_scalar
 
 from benchmarks import peer
-from mip_objsel import Input, InputError, Objective, compare, fit, load, select
+from mip_objsel import Constraint, Input, InputError, Objective, compare, fit, load, select
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.batch import Batch
 from tests.cases import LINEAR_KINDS, blackboard, random_instance
@@ -216,3 +216,27 @@ def test_proposition_3_holds_for_the_norms_and_not_for_their_powers(q):
     assert whole / (whole - lost) == pytest.approx(found.gap, rel=1e-6)
     if q in (2, 3):
         assert whole**q / (whole**q - lost**q) != pytest.approx(found.gap, rel=1e-3)
+
+
+def scaled_blackboard(first, second):
+    objectives = [
+        Objective("noise", "linear", coefficients=[2 * first, 0], offset=first),
+        Objective("dust", "linear", coefficients=[0, second], offset=2 * second),
+    ]
+    output = Constraint("output", [[1, 2], [2, 1]], ">=", 4)
+    return Input("board", objectives, [2, 3], lower=0, upper=5, constraints=[output])
+
+
+@pytest.mark.parametrize("unit", [1e-10, 1e-5, 1e5, 1e10, 1e12])
+@pytest.mark.parametrize(("distance", "by_hand"), [("l1", 2), ("l2", 8 / 17**0.5), ("linf", 1.5)])
+def test_a_distance_scales_with_the_objectives(distance, by_hand, unit):
+    result = select(scaled_blackboard(unit, unit), 2, distance=distance)
+    assert result.proven
+    assert result.distance / unit == pytest.approx(by_hand, rel=1e-4)
+
+
+@pytest.mark.parametrize("spread", [1e3, 1e6, 1e9, 1e12])
+def test_a_distance_far_below_the_largest_objective_is_never_proven_wrongly(spread):
+    result = select(scaled_blackboard(spread, 1), 2, distance="l1", time_limit=5)
+    assert result.lower_bound <= 2 * (1 + 1e-6)  # at x = (2, 1), where the noise is as observed
+    assert not result.proven or result.distance == pytest.approx(2, rel=1e-4)

@@ -9,6 +9,9 @@ from mip_objsel.formulations.solving.solvers import Solved
 from mip_objsel.problem.clock import OutOfTime
 from mip_objsel.problem.result import Progress, Stage, closes
 
+_NOISE = 1e-8
+"""What a solver's tolerance may hide of a cost. A distance can be that far below its unit."""
+
 
 class BoundTracker:
     def __init__(self, rechecker: Rechecker) -> None:
@@ -53,13 +56,14 @@ class BoundTracker:
     def cutoff(self) -> float:
         """The cost of the model from which a point is no better than the incumbent, or hardly."""
         value = self.rechecker.value / (1 + 0.3 * self.run.task.tolerance) - self.resolution / 4
+        value /= self.formulation.unit
         return -1 / value if self.formulation.maximises_epsilon and value < math.inf else value
 
     def as_bound(self, cost: float) -> float:
         """A solver's bound on the least cost, as a bound on the gap or the distance."""
         if self.formulation.maximises_epsilon:
             return self.formulation.measure(-cost)
-        return max(cost, 0.0)
+        return max(cost - _NOISE, 0.0) * self.formulation.unit
 
     def show(self, cost: float) -> None:
         bound = max(self.bound, self.as_bound(cost))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mip_objsel.formulations.changes import strengthened, touched
+from mip_objsel.formulations.changes import FOLLOWERS_DUAL, strengthened, touched
 from mip_objsel.formulations.dual import dual_model
 from mip_objsel.formulations.extensive import extensive_model
 from mip_objsel.formulations.kkt import kkt_model
@@ -44,7 +44,6 @@ STRENGTHENINGS = {
     "kkt": ("strong-duality", "priority", *_ON_PRODUCTS),
     "extensive": ("strong-duality", "cuts", *_ON_PRODUCTS),
 }
-_FOLLOWERS_DUAL = {"multiplier", "price", "slope", "curvature", "loose", "tight"}
 _MOST_UNITS = 1e4
 
 
@@ -203,12 +202,12 @@ def _goes_by_relaxations(
     is_a_milp = formulation.name == "kkt" and formulation.distance != "l2"
     if not is_a_milp and formulation.big_m is not None:
         raise InputError(f"With --big-m, the distance l2 needs --solver {GLOBAL_SOLVER}.")
-    if on_multipliers := sorted(changes & _FOLLOWERS_DUAL):
+    if on_multipliers := sorted(changes & FOLLOWERS_DUAL):
         if is_a_milp:
             return False
         raise InputError(
-            f"A constraint is on the follower's '{on_multipliers[0]}', which relaxations cannot "
-            f"honour. Use the formulation kkt, or solver='{GLOBAL_SOLVER}'."
+            f"The follower's '{on_multipliers[0]}' is constrained or changed, which relaxations "
+            f"cannot honour. Use the formulation kkt, or solver='{GLOBAL_SOLVER}'."
         )
     has_product_row = formulation.distance != "gap" and formulation.big_m is None
     return not is_a_milp or (has_product_row and "strong-duality" in using)

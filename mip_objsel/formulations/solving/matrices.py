@@ -9,16 +9,11 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from mip_objsel.formulations.changes import users_rows
+from mip_objsel.formulations.changes import PAIRING, users_rows
 from mip_objsel.formulations.follower import overstatable, squared_levels
 from mip_objsel.problem.arrays import Array, Indices, Matrix, as_rows
 from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.errors import InputError
-
-_LISTED = {
-    *("slack_only_if_loose", "multiplier_only_if_tight", "complementarity"),
-    *("only_if_tight", "level_is_exact", "cone"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +56,8 @@ class Milp:
 class Matrices:
     """The model as a MILP over its variables, a column fixed at 1, and one for each product of two.
 
-    The cost is the model's objective times `sense`. If it is `disjunctive`, complementarity and our
-    cones are no rows, but are listed for a relaxation to treat as what they are.
+    The cost is the model's objective, as a minimum and in its unit. If it is `disjunctive`,
+    complementarity and our cones are no rows, but are listed for a relaxation to treat as such.
     """
 
     def __init__(self, model: pyo.ConcreteModel, disjunctive: bool = False) -> None:
@@ -77,11 +72,11 @@ class Matrices:
             self.units[columns] = lifted.units[: len(columns)]
         self.products: dict[tuple[int, int], int] = {}
         """For each pair of variables that is multiplied, the column of the product."""
-        self.sense = 1.0 if model.goal.is_minimizing() else -1.0
+        factor = (1.0 if model.goal.is_minimizing() else -1.0) / self.formulation.unit
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         if disjunctive:
             own = ComponentSet(users_rows(model))
-            constraints = [c for c in constraints if c in own or _name(c) not in _LISTED]
+            constraints = [c for c in constraints if c in own or _name(c) not in PAIRING]
         bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
         fixed = [variable for variable in self.variables if variable.fixed]
         try:
@@ -95,7 +90,7 @@ class Matrices:
 
         width = self.one + 1 + len(self.products)
         cost = np.zeros(width)
-        cost[list(objective)] = self.sense * np.array(list(objective.values()))
+        cost[list(objective)] = factor * np.array(list(objective.values()))
         constants = np.array([constant for _, constant in rows])
         row_lower, row_upper = _sides([(each.lb, each.ub) for each in constraints])
         (lower, upper), free = _sides(bounds), np.full(len(self.products), np.inf)
@@ -142,7 +137,8 @@ class Matrices:
                 if epigraph.function in lifted.ratios:
                     place = b * len(lifted.given.objectives) + epigraph.function
                     self.objective_of[[level, *slacks[epigraph.rows]]] = place
-            self.milp.integer[self._columns(getattr(block, "loose", {}))] = False
+            if formulation.name == "kkt":
+                self.milp.integer[self._columns(block.loose)] = False
 
     def _list_cones(self, model: Any) -> None:
         cones, formulation = [], self.formulation
@@ -152,7 +148,7 @@ class Matrices:
                 for name, weight in squared_levels(block, lifted, formulation.shares(model, b)):
                     cones.append((block.slope[name], weight, curvature[p, name], block.level[name]))
         self.cones = [tuple(self.column[each] for each in cone) for cone in cones]
-        for b, k in getattr(model, "portion", ()):
+        for b, k in model.portion if formulation.distance == "l2" else ():
             y, weight, t = model.deviation[b, k], model.norm[b], model.portion[b, k]
             self.cones.append((self.column[y], self.column[weight], self.column[t], self.one))
 

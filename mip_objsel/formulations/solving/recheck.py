@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import Fit
-from mip_objsel.formulations.changes import users_rows
+from mip_objsel.formulations.changes import FOLLOWERS_DUAL, touched, users_rows
 from mip_objsel.formulations.norms import distance_at
 from mip_objsel.formulations.skeleton import Formulation, add_tangent
 from mip_objsel.formulations.solving.start import set_primal
@@ -39,6 +40,8 @@ class Rechecker:
         self.hint: Answer | None = None
         """A start that may not be a point of this model."""
         self._users_rows = users_rows(model) if custom else []
+        self.constrains_the_dual = custom and bool(touched(model) & FOLLOWERS_DUAL)
+        """Then only a solver's own points count, since we recompute no multipliers."""
 
     @property
     def value(self) -> float:
@@ -109,15 +112,24 @@ class Rechecker:
         return Fit(chosen, bracket)
 
     def _admitted(self, chosen: Subset, shares: Sequence[Array], plans: Sequence[Plan]) -> bool:
-        """Whether the user's constraints and bounds hold at the recomputed point."""
+        """Whether the user's rows, bounds and integers hold at the recomputed point."""
         model = self.model
-        kept = set_primal(model, chosen, shares, plans)
-        return kept and all(min(row.lslack(), row.uslack()) >= -_MET for row in self._users_rows)
+        if self.constrains_the_dual or not set_primal(model, chosen, shares, plans):
+            return False
+        is_kkt = self.formulation.name == "kkt"
+        implied = {id(z) for block in model.input.values() if is_kkt for z in block.loose.values()}
+        variables = model.component_data_objects(pyo.Var)
+        whole = np.array(
+            [v.value or 0.0 for v in variables if v.is_integer() and id(v) not in implied]
+        )
+        return bool(np.all(np.abs(whole - whole.round()) <= _MET)) and all(
+            min(row.lslack(), row.uslack()) >= -_MET for row in self._users_rows
+        )
 
     def add_tangents(self) -> bool:
         """Touch 1/ε where the model understates it. Returns whether that was anywhere."""
         model, added = self.model, False
-        for b in model.batches if hasattr(model, "tangents") else ():
+        for b in model.batches if self.formulation.has_tangents else ():
             gap = 1 / max(model.epsilon[b].value, 1e-6)
             if gap > model.gap[b].value * (1 + max(self.run.task.tolerance / 3, 1e-7)):
                 add_tangent(model, b, gap)

@@ -151,8 +151,10 @@ def pyomo_solver(name: str) -> Any:
     )
 
 
-def solve_by_pyomo(model: pyo.ConcreteModel, name: str, gap: float, deadline: Deadline) -> Solved:
-    """Solve a model whose objective is `goal`. A solution goes into it, and `point` is empty.
+def solve_by_pyomo(
+    model: pyo.ConcreteModel, name: str, gap: float, deadline: Deadline, unit: float = 1.0
+) -> Solved:
+    """Solve a model for `goal` in this unit. A solution goes into it, and `point` is empty.
 
     Solvers' words for a stop differ, and some say "infeasible" when their time is up. So only
     "optimal" and "infeasible" are taken as endings, and the second only before the time limit.
@@ -167,7 +169,7 @@ def solve_by_pyomo(model: pyo.ConcreteModel, name: str, gap: float, deadline: De
     if name == GLOBAL_SOLVER:
         arguments["options"] = {"numerics/feastol": 1e-7}
     try:
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL), minimising(model):
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL), minimising(model, unit):
             results = solver.solve(model, **arguments)
             ending = results.solver.termination_condition
             found = len(results.solution) > 0 and len(results.solution(0).variable) > 0

@@ -73,7 +73,9 @@ class Splits:
         task, pool = formulation.task, formulation.task.instance.objective_names
         hidden = np.zeros((len(task.batches), len(pool)))
         for b, plan in enumerate(matrices.plans(point) if formulation.distance != "gap" else ()):
-            true = -deviations(task, task.batches[b], task.batches[b].ratios(plan))
+            true = (
+                -deviations(task, task.batches[b], task.batches[b].ratios(plan)) / formulation.unit
+            )
             for k in task.measured:
                 stated = point[matrices.column[deviation_of(self.model, b, pool[k])]]
                 hidden[b, k] = true[k] - stated * (1 + 1e-7)

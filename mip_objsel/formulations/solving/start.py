@@ -51,13 +51,13 @@ def set_primal(model: Any, chosen: Subset, shares: Sequence[Array], plans: Seque
         epsilon = shares[b] @ ratios
         settings.append((formulation.shares(model, b).values(), shares[b][list(task.candidates)]))
         settings.append(([model.epsilon[b]], [epsilon]))
-        if hasattr(model, "ratio"):
+        if formulation.name != "dual":
             in_use = list(formulation.lifted[0].ratios)
             settings.append(([model.ratio[b, pool[k]] for k in in_use], ratios[in_use]))
-        if hasattr(model, "gap"):
+        if formulation.has_tangents:
             settings.append(([model.gap[b]], [min(gaps_of(epsilon), 1e9)]))
-        if hasattr(model, "deviation"):
-            sizes = np.abs(deviations(task, batch, ratios))[list(task.measured)]
+        if formulation.distance != "gap":
+            sizes = np.abs(deviations(task, batch, ratios))[list(task.measured)] / formulation.unit
             parts = [sizes.max()] if formulation.distance == "linf" else sizes
             settings.append((model.deviation[b, :], parts))
             if formulation.distance == "l2":

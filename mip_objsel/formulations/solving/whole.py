@@ -74,7 +74,9 @@ def _hand_over(tracker: BoundTracker, solver: str, exact: bool) -> None:
         elif solver == "highs":
             raise InputError("A constraint holds a product, so this is no MILP. Use extensive.")
         else:
-            solved = solve_by_pyomo(model, solver, tracker.gap, run.deadline)
+            solved = solve_by_pyomo(
+                model, solver, tracker.gap, run.deadline, tracker.formulation.unit
+            )
         if solved.stop != "finished":
             run.deadline = Deadline.after(GRACE_SECONDS)
         try:
@@ -90,7 +92,8 @@ def _hand_over(tracker: BoundTracker, solver: str, exact: bool) -> None:
 
 def _polish(tracker: BoundTracker) -> None:
     """A solver's plan is optimal only to its tolerance, and a norm can gain from that."""
-    rechecker = tracker.rechecker
+    if (rechecker := tracker.rechecker).constrains_the_dual:
+        return
     with suppress(SolveError, InputError):
         relaxation, chosen = (
             Relaxation(Matrices(rechecker.model, disjunctive=True)),
