@@ -8,14 +8,17 @@ from typing import Annotated
 from typer import Option
 
 import mip_objsel
+from mip_objsel.cli.console import complain
 from mip_objsel.cli.console import output as console
 from mip_objsel.cli.outputs import check_targets
 from mip_objsel.cli.sources import Sources, show_draft
 from mip_objsel.formats.files import reading
 from mip_objsel.formats.loading import Cohort, Entry, read_cohort
+from mip_objsel.formats.reading_options import Record, spelled_out
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.imrt.protocol import Protocol
 from mip_objsel.problem.errors import InputError, suggest
+from mip_objsel.problem.input import Input
 from mip_objsel.problem.result import Comparison, Result
 from mip_objsel.report.terminal import say, show_tables
 
@@ -50,15 +53,17 @@ def plan(
     from mip_objsel.report.dose_csv import write_dose_csv
     from mip_objsel.report.plan_tables import plan_summary, plan_tables
 
-    check_targets([output, csv], [*sources.paths, result])
-    if output:
-        check_plan_path(output)
     answer = mip_objsel.read_result(result)
     answer = answer.truth if isinstance(answer, Comparison) else answer
     # `result_protocol` decides on the protocol, as the patient may lack some of its structures.
     options = replace(sources.recalling(answer.reading, result), protocol=sources.protocol)
+    check_targets([output, csv], [*sources.paths, *options.observation_files, result])
+    if output:
+        check_plan_path(output)
     cohort = read_cohort(sources.inputs, options)
-    path, given, is_observed, _ = _chosen(cohort.entries, name)
+    if (stored := Record.of(answer.reading).offset) and options.offset != stored:
+        complain("Warning", f"{result} was made with {spelled_out({'offset': stored})}.")
+    path, given, is_observed, _ = _chosen(cohort.entries, name, answer)
     if csv and not isinstance(given, Patient):
         raise InputError(f"{path}: --csv is for a patient's dose, and this is none. Leave it out.")
     with reading(path):
@@ -90,7 +95,10 @@ def _protocol(cohort: Cohort, patient: Patient, result: Result) -> Protocol | No
     return cohort.protocol
 
 
-def _chosen(entries: Sequence[Entry], name: str | None) -> Entry:
+def _chosen(entries: Sequence[Entry], name: str | None, result: Result) -> Entry:
+    models = {id(e.content.unshifted if isinstance(e.content, Input) else e) for e in entries}
+    if name is None and len(entries) > len(models) == 1 and result.weight_mode == "common":
+        return entries[0]._replace(is_observed=False)  # one plan serves all the observations
     named = [each for each in entries if name in (None, each.content.name)]
     if len(named) == 1:
         return named[0]

@@ -42,7 +42,10 @@ def select(
     ] = None,
     hold_out: Annotated[
         list[Path] | None,
-        Option(metavar="INPUT", help="Score the set on this input too. Repeatable."),
+        Option(
+            metavar="INPUT",
+            help="Score the set on this input too, or on a model's other plans. Repeatable.",
+        ),
     ] = None,
     effort: Effort,
     checkpoint: CheckpointFile = None,

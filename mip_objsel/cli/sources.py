@@ -10,11 +10,12 @@ from typer import Argument, Option
 
 from mip_objsel.cli.console import messages
 from mip_objsel.formats.files import reading as naming
-from mip_objsel.formats.input_kinds import InputKind, files_inside, kind_of
+from mip_objsel.formats.input_kinds import PROGRAMS, InputKind, files_inside, kind_of
 from mip_objsel.formats.loading import Cohort, read_cohort
 from mip_objsel.formats.reading_options import ReadingOptions, Record, spelled_out
 from mip_objsel.formats.stored.protocol_toml import protocol_text
 from mip_objsel.problem.arrays import as_number
+from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
 from mip_objsel.report.terminal import say
 
@@ -82,7 +83,7 @@ class Sources:
     def paths(self) -> list[Path]:
         """Every file that may be read, so that no output replaces one."""
         inside = [file for path in self.inputs for file in files_inside(path)]
-        observations = [*(self.plan or []), *(self.dose or [])]
+        observations = self.options.observation_files
         return [*self.inputs, *inside, *observations, *filter(None, [self.protocol])]
 
     @property
@@ -109,7 +110,16 @@ class Sources:
         return self.cohort.instance()
 
     def load_held_out(self, paths: list[Path]) -> Instance:
-        """Further inputs, with their own plans, under the same protocol even if it was drafted."""
+        """Further inputs, under the same protocol even if it was drafted, or a model's plans."""
+        if len(self.inputs) == 1 and not self.cohort.patients:
+            if all(
+                path.suffix.lower() in (".csv", ".tsv", ".txt", ".npy", ".sol") for path in paths
+            ):
+                return replace(self, plan=expanded(paths)).cohort.instance()
+            if kind_of(paths[0]) in PROGRAMS:
+                raise InputError(
+                    f"{paths[0]}: it holds no plan. Give --hold-out a .csv, .txt or .npy of plans."
+                )
         beams = self.beams if InputKind.CORT in map(kind_of, expanded(paths)) else None
         others = replace(self, inputs=paths, plan=None, dose=None, beams=beams).cohort
         protocol = self.cohort.protocol
@@ -120,7 +130,7 @@ class Sources:
     def recalling(self, reading: dict[str, Any] | None, file: Path) -> ReadingOptions:
         """The options, with those that are not given taken from a result or a certificate."""
         with naming(file):
-            stored = Record.of(reading)
+            stored = Record.of(reading).beside(file)
             recalled = self.options.recalled(stored, self.inputs)
         if recalled:
             say(messages, f"Taken from {file}: {spelled_out(recalled)}.")

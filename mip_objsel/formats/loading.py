@@ -255,15 +255,21 @@ def _read_models(path: FilePath, kind: InputKind, options: ReadingOptions) -> Se
     return [read(path, options.offset, options.relax_integers)]
 
 
-def observe(given: Input, plans: Any, *, relax_limits: bool = False) -> Instance:
-    """Many observations of one model, which they share.
+def observe(model: Any, plans: Any, *, relax_limits: bool = False, **options: Any) -> Instance:
+    """Many observations of one model: an `Input`, or a Pyomo model with `from_pyomo`'s options.
 
     `plans` is an array or a data frame with one plan a row, a file of such a table, or a list of
     plans. Where they name the variables, the names decide.
     """
-    if not isinstance(given, Input) or isinstance(given, PatientInput):
-        raise InputError("observe takes an Input. For a patient, give load a list as plan=.")
-    inputs = observed_inputs(given, [read_observation(each) for each in listed(plans)])
+    if isinstance(model, PatientInput | Patient):
+        raise InputError("observe takes a model. For a patient, give load a list as plan=.")
+    if not isinstance(model, Input):
+        from mip_objsel.formats.models.pyomo_model import unobserved  # Pyomo is slow to import
+
+        model = unobserved(model, **options)
+    elif options:
+        raise InputError(f"{next(iter(options))}= is for a Pyomo model. Leave it out.")
+    inputs = observed_inputs(model, [read_observation(each) for each in listed(plans)])
     instance = Instance(inputs).relaxed() if relax_limits else Instance(inputs)
     for each in instance.inputs:
         each.check_observed()

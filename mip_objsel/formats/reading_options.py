@@ -59,6 +59,15 @@ class Record:
     def of(cls, reading: Mapping[str, Any] | None) -> "Record":
         return from_plain(reading or {}, cls)
 
+    def beside(self, file: Path) -> "Record":
+        """With the plans and doses that are not here looked for in that file's folder."""
+
+        def found(path: str | None) -> str | None:
+            is_there = path and not os.path.isfile(path) and os.path.isfile(file.parent / path)
+            return str(file.parent / path) if path and is_there else path
+
+        return replace(self, plan=tuple(map(found, self.plan)), dose=tuple(map(found, self.dose)))
+
 
 @dataclass(frozen=True)
 class ReadingOptions:
@@ -89,6 +98,10 @@ class ReadingOptions:
             raise InputError("--plan and --dose are both given. Give one of them.")
         if self.with_cst and self._has("protocol"):
             raise InputError("--with-cst is for a draft, and --protocol replaces that. Give one.")
+
+    @property
+    def observation_files(self) -> list[Path]:
+        return [Path(each) for each in listed(self.plan) + listed(self.dose) if _path_text(each)]
 
     def _has(self, option: str) -> bool:
         return (value := getattr(self, option)) is not None and value is not False

@@ -89,3 +89,23 @@ def test_in_python_too(patient):
         mip_objsel.plan(patient, result, protocol=patient.protocol)
     other = mip_objsel.patient_input(patient)
     assert "PTV.max_dose is 70 there" in mip_objsel.verify(other, result.certificate).message
+
+
+def test_a_models_table_of_plans_is_recalled_kept_and_held_out(run, monkeypatch):
+    Path("a.lp").write_text(
+        "Minimize multi-objectives\n a: x + 1\n b: y + 1\nSubject To\n x + 2 y >= 4\nEnd\n"
+    )
+    Path("past.csv").write_text(table := "y;x\n2;3\n1;3\n")
+    Path("later.csv").write_text("x;y\n0;2\n")
+    run(
+        "select a.lp --plan past.csv --size 1 --weights common --require b --hold-out later.csv "
+        "--output r.json --certificate c.npz"
+    )
+    assert [each.gap for each in mip_objsel.read_result("r.json").held_out] == pytest.approx([3])
+    assert "reads or writes it" in run("plan a.lp --result r.json --output past.csv", 2)[1]
+    assert Path("past.csv").read_text() == table
+    run("plan a.lp --result r.json --output new.npy")  # common weights need no --input
+    assert np.load("new.npy")[1] == pytest.approx(0, abs=1e-6)
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    run("verify ../a.lp --certificate ../c.npz")

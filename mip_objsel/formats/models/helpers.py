@@ -1,23 +1,22 @@
 """Values for the variables that have none, where equalities tie them to the observed ones."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.constraint import Constraint
+from mip_objsel.problem.input import Input
 
 _MOST_COUPLED = 3_000
 
 
-def settled(plan: Array, lower: Array, upper: Array, constraints: Sequence[Constraint]) -> Array:
-    """The plan with NaN only where the other entries leave a choice."""
+def settled(plan: Array, given: Input) -> Array:
+    """A plan of the user's variables, with NaN only where the other entries leave a choice."""
+    lower, upper = given.lower[: len(plan)], given.upper[: len(plan)]
     plan = np.where(np.isnan(plan) & (lower == upper), lower, plan)
-    if not (equalities := [rows for rows in constraints if rows.sense == "=="]):
+    if not (equalities := [rows for rows in given.constraints if rows.sense == "=="]):
         return plan
-    matrix = sparse.vstack([rows.matrix for rows in equalities], format="csr")
+    matrix = sparse.vstack([rows.matrix[:, : len(plan)] for rows in equalities], format="csr")
     sides = np.concatenate([rows.rhs for rows in equalities])
     while len(unknown := np.flatnonzero(np.isnan(plan))):
         rest, part = sides - matrix @ np.nan_to_num(plan), matrix[:, unknown]

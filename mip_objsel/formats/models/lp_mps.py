@@ -29,6 +29,13 @@ _LP_EXTRAS = re.compile(
     r"^\s*(sos|general constraints|pwlobj|lazy constraints|user cuts)\s*$|(->|\[[^\]]*[*^])",
     re.IGNORECASE | re.MULTILINE,
 )
+_GLPK_CONSTANT = re.compile(rf"\\\* constant term = ({_NUMBER}) \*\\")
+_INDEXED_NAME = re.compile(r"(?<![\w.])[^\W\d][\w.]*(?:\[[^\]\s*^]*\][\w.]*)+")
+_BOUND = rf"{_NUMBER}|[-+]?inf(?:inity)?"
+_RANGE = re.compile(
+    rf"^[ \t]*(?:([^\s:]+)[ \t]*:)?\s*({_BOUND})\s*=?([<>])=?([^<>=:]+)=?\3=?\s*({_BOUND})",
+    re.IGNORECASE | re.MULTILINE,
+)
 _MPS_SECTIONS = (
     "NAME",
     "OBJSENSE",
@@ -40,6 +47,10 @@ _MPS_SECTIONS = (
     "BOUNDS",
     "ENDATA",
 )
+_MPS_MAXIMUM = re.compile(  # PuLP says it in a comment
+    r"^(OBJSENSE(\s|^\*.*)+|\*SENSE:(?![\s\S]*^OBJSENSE))MAX", re.IGNORECASE | re.MULTILINE
+)
+_OTHER_SIDE = "_other_side_"
 _LOST = re.compile(r"ignored|not defined|duplicate|same name", re.IGNORECASE)
 
 
@@ -54,7 +65,6 @@ class _Program(NamedTuple):
     kinds: list[highspy.HighsVarType]
     cost: Array
     constant: float
-    is_maximised: bool
 
 
 class _Goal(NamedTuple):
@@ -67,7 +77,9 @@ class _Goal(NamedTuple):
 def read_lp(path: FilePath, offset: Offset = None, relax_integers: bool = False) -> Input:
     """A file holds no plan, so the input has one of zeros."""
     with reading(path):
-        text = re.sub(r"\\\*.*?\*\\|\\[^\n]*", "", read_text(path), flags=re.DOTALL)
+        text = _GLPK_CONSTANT.sub(lambda found: f"{float(found[1]):+}", read_text(path))
+        text = re.sub(r"\\\*.*?\*\\|\\[^\n]*", "", text, flags=re.DOTALL)
+        text = _INDEXED_NAME.sub(lambda found: _disguised(found[0]), text)
         if not (sense := _SENSE.match(text)):
             raise InputError("it does not begin with Minimize or Maximize. Give an LP file.")
         if not re.search(r"^\s*end\s*\Z", text.rstrip("\x1a"), re.IGNORECASE | re.MULTILINE):
@@ -75,6 +87,10 @@ def read_lp(path: FilePath, offset: Offset = None, relax_integers: bool = False)
         if extra := _LP_EXTRAS.search(text):
             raise _not_linear(extra[0].strip()[:30])
         rest = next(_SECTION.finditer(text, sense.end())).start()
+        bounds = next(_SECTION.finditer(text, text.find("\n", rest) + 1), None)
+        if bounds and text[rest:].lstrip()[0] in "sS":
+            rows = _RANGE.sub(_two_rows, text[rest : bounds.start()])
+            text = text[:rest] + rows + text[bounds.start() :]
         _, *named = re.split(r"([^\s:]*)[ \t]*:", stated := text[sense.end() : rest])
         goals: list[_Goal] = []
         for name, body in zip(named[::2], named[1::2], strict=True) if named else [("obj", stated)]:
@@ -86,19 +102,44 @@ def read_lp(path: FilePath, offset: Offset = None, relax_integers: bool = False)
             )
             is_maximised = (sense[1].lower() == "max") != (min(weights, default=1) < 0)
             entries = dict(zip(own.columns, own.cost.tolist(), strict=True))
-            goals.append(_Goal(name or f"obj{len(goals) + 1}", entries, own.constant, is_maximised))
+            name = _revealed(name) or f"obj{len(goals) + 1}"
+            goals.append(_Goal(name, entries, own.constant, is_maximised))
         # Variables count in the order of their first appearance, as in other solvers.
         order = dict.fromkeys(name for goal in goals for name in goal.entries)
         zeros = "".join(f" + 0 {name}\n" for name in order)
+        zeros = _INDEXED_NAME.sub(lambda found: _disguised(found[0]), zeros)
         program = _parsed(f"Minimize\n obj:{zeros}\n{text[rest:]}", ".lp")
         return _input(path, program, np.arange(len(program.rows)), goals, offset, relax_integers)
+
+
+def _disguised(name: str) -> str:
+    """HiGHS takes the bracket in x[1,a] for the start of a quadratic."""
+    return f"_hex_{name.encode().hex()}_"
+
+
+def _revealed(text: str) -> str:
+    text = text.removesuffix(_OTHER_SIDE)
+    return re.sub(
+        r"_hex_((?:[0-9a-f]{2})+)_",
+        lambda found: bytes.fromhex(found[1]).decode(errors="replace"),
+        text,
+    )
+
+
+def _two_rows(found: re.Match[str]) -> str:
+    """HiGHS reads no row with two sides."""
+    name, first, sign, body, second = found.groups()
+    labels = (f"{name}:", f"{name}{_OTHER_SIDE}:") if name else ("", "")
+    return f" {labels[0]}{body}{'<>'[sign == '<']}= {first}\n {labels[1]}{body}{sign}= {second}"
 
 
 def read_mps(path: FilePath, offset: Offset = None, relax_integers: bool = False) -> Input:
     """Each N row is an objective. HiGHS would keep one, so it gets them all as equalities."""
     with reading(path):
         lines, section, weights = [], "", dict[str, float]()
-        for line in read_text(path).rstrip("\x1a").split("\n"):
+        text = read_text(path).rstrip("\x1a")
+        is_maximised = _MPS_MAXIMUM.search(text) is not None
+        for line in re.sub(r"[ \t]\$( .*)?$", "", text, flags=re.MULTILINE).split("\n"):
             if not (fields := line.split()) or line.startswith("*"):
                 continue
             word = fields[0].upper()
@@ -129,7 +170,7 @@ def read_mps(path: FilePath, offset: Offset = None, relax_integers: bool = False
                 raise damaged(f"the row '{name}' cannot be read")
             row, constant = program.matrix[[places[name]]], -program.row_bounds[0][places[name]]
             entries = {program.columns[j]: a for j, a in zip(row.indices, row.data, strict=True)}
-            goals.append(_Goal(name, entries, constant, program.is_maximised != (weight < 0)))
+            goals.append(_Goal(name, entries, constant, is_maximised != (weight < 0)))
         others = np.delete(np.arange(len(program.rows)), [places[name] for name in weights])
         return _input(path, program, others, goals, offset, relax_integers)
 
@@ -173,7 +214,7 @@ def _parsed(text: str, suffix: str, place: str = "") -> _Program:
     if status == highspy.HighsStatus.kError or lost:
         cause = next(iter(lost or said), "its syntax is wrong")
         raise InputError(
-            f"{place}HiGHS cannot read it as written ({cause[:120]}). Correct the file."
+            f"{place}HiGHS cannot read it as written ({_revealed(cause)[:120]}). Correct the file."
         )
     lp = highs.getLp()
     stored, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
@@ -182,15 +223,14 @@ def _parsed(text: str, suffix: str, place: str = "") -> _Program:
     if len(lp.col_names_) != shape[1] or len(lp.row_names_) not in (0, shape[0]):
         raise damaged("its names are not distinct")
     return _Program(
-        list(lp.col_names_),
-        list(lp.row_names_) or [""] * shape[0],
+        list(map(_revealed, lp.col_names_)),
+        list(map(_revealed, lp.row_names_)) or [""] * shape[0],
         sparse.csc_array((stored.value_, stored.index_, stored.start_), shape).tocsr(),
         (np.array(lp.row_lower_), np.array(lp.row_upper_)),
         (np.array(lp.col_lower_), np.array(lp.col_upper_)),
         list(lp.integrality_),
         np.array(lp.col_cost_),
         lp.offset_,
-        lp.sense_ == highspy.ObjSense.kMaximize,
     )
 
 

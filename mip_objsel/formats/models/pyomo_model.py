@@ -62,6 +62,30 @@ def from_pyomo(
     added to every objective, or to some by name, and a maximised f becomes offset − f. Fixed
     variables are constants. The model is not changed.
     """
+    given, variables = _translated(model, objectives, offset, name, relax_integers)
+    with within(f"model '{model.name or 'model'}'"):
+        given = given.with_observed(given.name, _observed(variables, given))
+    if relax_limits:
+        return given.relaxed()
+    given.check_observed()
+    return given
+
+
+def unobserved(
+    model: Any,
+    *,
+    objectives: Iterable[Any] | None = None,
+    offset: Offset = None,
+    name: str | None = None,
+    relax_integers: bool = False,
+) -> Input:
+    """The same with a stand-in for the plan, so that the variables need no values."""
+    return _translated(model, objectives, offset, name, relax_integers)[0]
+
+
+def _translated(
+    model: Any, wanted: Iterable[Any] | None, offset: Offset, name: str | None, relax_integers: bool
+) -> tuple[Input, list[Any]]:
     if not isinstance(model, BlockData | IBlock):
         raise InputError(
             f"Expected a Pyomo model, not {type(model).__name__}. Give a ConcreteModel."
@@ -69,15 +93,11 @@ def from_pyomo(
     title = model.name or "model"
     with within(f"model '{title}'"):
         _check_components(model)
-        candidates = _candidates(model, objectives)
+        candidates = _candidates(model, wanted)
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
         expressions = [each.expr for each in candidates] + [row.body for row in rows]
         translator = Translator(_variables(model, expressions, relax_integers))
-        given = _input(name or title, translator, candidates, rows, offset)
-    if relax_limits:
-        return given.relaxed()
-    given.check_observed()
-    return given
+        return _input(name or title, translator, candidates, rows, offset), translator.variables
 
 
 def _check_components(model: Any) -> None:
@@ -171,7 +191,7 @@ def _input(
     return ModelInput.with_parts(
         name,
         [built("objective", each.name, convex, own) for each, convex, own in triples],
-        _observed(variables, lower, upper, constraints),
+        np.clip(0.0, lower, upper),
         parts,
         lower=lower,
         upper=upper,
@@ -193,22 +213,16 @@ def _part(name: str, convex: Convex, width: int) -> Part:
         return Part(name, [piece.objective(name, 0.0, width) for piece in pieces])
 
 
-def _observed(variables: list[Any], lower: Array, upper: Array, rows: list[Constraint]) -> Array:
-    plan = np.array([variable.value for variable in variables], float)
-    if np.isnan(plan).any():
-        own = [
-            Constraint(c.name, c.matrix[:, : len(plan)], "==", c.rhs)
-            for c in rows
-            if c.sense == "=="
-        ]
-        plan = settled(plan, lower, upper, own)
+def _observed(variables: list[Any], given: Input) -> Array:
+    plan = settled(np.array([variable.value for variable in variables], float), given)
     if unknown := [variables[j].name for j in np.flatnonzero(np.isnan(plan))]:
         others = f" So have {', '.join(unknown[1:6])}{', ...' * (len(unknown) > 6)}." * (
             len(unknown) > 1
         )
         raise InputError(
             f"variable '{unknown[0]}' has the value None, and no equality settles it.{others} "
-            "The current values are the observed plan, so set each one."
+            "The current values are the observed plan, so set each one, or give the model "
+            "and its plans to observe()."
         )
     return plan
 

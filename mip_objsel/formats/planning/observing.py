@@ -12,8 +12,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mip_objsel.formats.fields import within
+from mip_objsel.formats.models.helpers import settled
 from mip_objsel.formats.planning.plans import Observation
-from mip_objsel.formats.text.plan_table import as_plans
+from mip_objsel.formats.text.plan_table import as_plans, left_out
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.errors import InputError, InputWarning
@@ -138,6 +139,10 @@ def _plans_in(observation: Observation, given: Input) -> tuple[Array, Sequence[s
         names = given.variable_names and given.variable_names[:count]
         with within(observation.source):
             plans, labels = as_plans(observation.table, count, names)
+            if np.isnan(plans).any():
+                plans = np.array([settled(plan, given) for plan in plans])
+            if (is_open := np.isnan(plans).any(axis=0)).any():
+                raise left_out(given.variable_name(int(is_open.argmax())))
     plans = plans.T if count == 1 and len(plans) == 1 else plans
     if plans.shape[1:] != (count,):
         needs, remedy = (

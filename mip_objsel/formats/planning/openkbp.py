@@ -13,7 +13,7 @@ from mip_objsel.formats.files import FilePath, damaged, read_npz, read_text, rea
 from mip_objsel.formats.planning.folders import folder_name, folder_scale, matching_files
 from mip_objsel.formats.planning.observing import DoseLayout, observed_patient
 from mip_objsel.formats.planning.plans import Observation, read_observation
-from mip_objsel.formats.text.number_text import is_number, parse_numbers
+from mip_objsel.formats.text.number_text import is_comment, is_number, parse_numbers
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Array, Indices, Matrix
 from mip_objsel.problem.errors import InputError, InputWarning
@@ -92,7 +92,8 @@ def _table(path: Path, with_values: bool = False) -> tuple[Indices, Array]:
     with reading(path):
         text = read_text(path)
         delimiter = next((mark for mark in ";\t" if mark in text[:200]), ",")
-        lines = (re.sub(r"^sep=.$|^#.*", "", line) for line in text.strip("\x1a").split("\n"))
+        lines = text.strip("\x1a").split("\n")
+        lines = ["" if is_comment(line) else re.sub(r"^sep=.$", "", line) for line in lines]
         try:
             cells = [
                 [each.strip() for each in row] for row in csv.reader(lines, delimiter=delimiter)

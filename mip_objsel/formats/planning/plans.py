@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.formats.fields import within
-from mip_objsel.formats.files import FilePath, plain_name, read_npy, reading
+from mip_objsel.formats.files import FilePath, plain_name, read_npy, read_text, reading
 from mip_objsel.formats.planning.mat import read_mat
 from mip_objsel.formats.planning.workspace import field
+from mip_objsel.formats.text.number_text import is_comment
 from mip_objsel.formats.text.plan_table import Table
 from mip_objsel.formats.text.plan_table import as_vector as table_as_vector
 from mip_objsel.formats.text.vector_text import read_table
@@ -66,8 +67,19 @@ def read_observation(source: Any, *, is_dose: bool = False) -> Observation:
                 return _from_mat(source, noun, is_dose)._replace(name=stem)
             case ".zip":
                 raise InputError("this is a spreadsheet or an archive. Save it as CSV or .npy.")
+            case ".sol":
+                _check_solution(source)
         table = read_table(source)
         return Observation(table.values, name, is_dose, table=table, name=stem)
+
+
+def _check_solution(path: FilePath) -> None:
+    lines = [line for line in read_text(path).split("\n") if line.strip() and not is_comment(line)]
+    if len({len(line.split()) for line in lines}) > 1:
+        raise InputError(
+            "each solver writes solutions in its own way, and only Gurobi's is read. Give a name "
+            "and a value on each line, and nothing else."
+        )
 
 
 def _named_numbers(source: Any, noun: str) -> Table | None:
@@ -98,7 +110,9 @@ def result_dose(workspace: dict[str, Any]) -> Observation | None:
 
 
 def _kind(path: FilePath) -> str:
-    if (suffix := Path(path).suffix.lower()) in (".mat", ".npy") or not Path(path).is_file():
+    if (suffix := Path(path).suffix.lower()) in (".mat", ".npy", ".sol") or not Path(
+        path
+    ).is_file():
         return suffix  # a pipe can be read only once
     with open(path, "rb") as file:
         start = file.read(128)

@@ -9,6 +9,8 @@ from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?([.,]?\d[\d.,'’\xa0\u202f ]*([ed][-+−]?\d+)?|nan|inf(inity)?)", re.I)
+_DATE = re.compile(r"\d\d?\.\d\d?\.(\d\d){1,2}")
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|\d+[,;\t]))")
 _PLAIN = str.maketrans({"−": "-", "d": "e", "D": "e"} | dict.fromkeys("'’\xa0\u202f", " "))
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _GROUPED = {
@@ -19,7 +21,12 @@ _GROUPED = {
 
 def is_number(cell: str) -> bool:
     """Whether a cell is meant as a number. It may still be a wrong one, such as 1.2.3 or NaN."""
-    return _NUMBER.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell) is not None and not _DATE.fullmatch(cell)
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #DIV/0! and a row's label #1 are cells, and must not vanish."""
+    return _COMMENT.match(line) is not None
 
 
 def parse_numbers(cells: Sequence[tuple[int, str]], commas_are_decimal: bool = False) -> Array:

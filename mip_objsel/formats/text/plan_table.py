@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ VALUE_HEADING = re.compile(
     r"(w|weights?|values?|plan|fluence|intensity|dose|mu|gy|level|activity|solution)\b.*", re.I
 )
 _INDEX_HEADING = re.compile(r"(beamlet|voxel|variable)?[ _]?(index|id|number|nr|no)?", re.I)
+_ABSENT = -1
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average|median|std|min(imum)?|max(imum)?", re.I)
 _COORDINATE = re.compile(r"([xyzijk]|row|col(umn)?|angle|beam|ray|gantry)(\W.*|_.*)?", re.I)
 
 
@@ -24,6 +27,10 @@ class Table(NamedTuple):
     headings: Sequence[str] = ()
     labels: Sequence[str] = ()
     line: int = 1
+    remark: Sequence[str] = ()
+    """The words of the comment above the numbers, where NumPy puts a header."""
+    as_pairs: Array | None = None
+    """The other reading of lines such as 3,2."""
 
 
 class Vector(NamedTuple):
@@ -35,7 +42,7 @@ class Vector(NamedTuple):
 
 def as_vector(table: Table) -> Vector:
     """The one row or column of a table that is neither an index nor a coordinate."""
-    values, headings, labels, line = table
+    values, headings, labels, line, *_ = table
     height, width = values.shape
     if width == 1:
         if (
@@ -102,20 +109,47 @@ def order_of(index: Array) -> np.ndarray | None:
 
 
 def as_plans(table: Table, count: int, names: Sequence[str] | None) -> tuple[Array, Sequence[str]]:
-    """The plans for `count` variables, one a row, and their own labels if they have any."""
-    values, headings, labels, _ = table
+    """The plans for `count` variables, one a row, and their own labels if they have any.
+
+    A variable that a table with names leaves out is NaN.
+    """
+    if table.as_pairs is not None and count == 2:
+        if len(table.values) != count:
+            table = table._replace(values=table.as_pairs)
+        else:
+            _warn("Its commas are taken as decimal marks. For two plans, add a header of names.")
+    if names and not table.headings and _is_header(table.remark, table.values, names):
+        table = table._replace(headings=table.remark)
+    plans, labels = _plans(table, count, names)
+    is_plan = [not _SUMMARY.fullmatch(label) for label in labels]
+    if all(is_plan) or not any(is_plan):
+        return plans, labels
+    _warn(f"The row '{labels[is_plan.index(False)]}' is no plan. Such rows are left out.")
+    return plans[is_plan], list(compress(labels, is_plan))
+
+
+def _is_header(words: Sequence[str], values: Array, names: Sequence[str]) -> bool:
+    known = sum(_mentions([word], names) for word in words)
+    return len(words) == values.shape[1] > 1 and known >= max(len(words) - 1, 2)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _plans(table: Table, count: int, names: Sequence[str] | None) -> tuple[Array, Sequence[str]]:
+    values, headings, labels, *_ = table
     height, width = values.shape
     if names and _mentions(headings, names) and not _mentions(labels, names):
         places = _places(headings, names)
-        extras = [j for j in range(width) if j not in places]
-        if extras and extras[0] == 0 and not labels:  # a day, or a number
+        extras = sorted(set(range(width)) - set(places))
+        if extras and extras[0] == 0 and not labels and _is_key(values[:, 0], places):
             labels = [f"{headings[0]} {each:.12g}".strip() for each in values[:, extras.pop(0)]]
         if extras:
+            _check_complete(places, names)
             unused = ", ".join(f"'{headings[j]}'" for j in extras[:5])
-            warnings.warn(
-                f"No variable is named {unused}: that is left out.", InputWarning, stacklevel=2
-            )
-        return values[:, places], labels
+            _warn(f"No variable is named {unused}: that is left out.")
+        return _taken(values, places), labels
     is_by_name = names and _mentions(labels, names)
     has_values = width > 1 and any(VALUE_HEADING.fullmatch(each) for each in headings)
     is_indexed = (
@@ -134,14 +168,42 @@ def as_plans(table: Table, count: int, names: Sequence[str] | None) -> tuple[Arr
                 )
             if not headings and height == 2 and (order := order_of(values[0])) is not None:
                 return values[1:, order], ()
-            return values[:, _places(headings, names) if headings else slice(None)], labels
+            return _taken(values, _places(headings, names)) if headings else values, labels
+    if is_by_name and width > 1 and _value_column(headings, False, width) is None:
+        raise InputError(
+            "it has one variable a row, and several columns. For one plan, head the column "
+            "'value'. For several, transpose the table."
+        )
     plan, named = as_vector(table)
-    if named and len(plan) == count:
-        return plan[None, _places(named, names)], ()
     if is_by_name and names:
-        extra = next(named[i] for i in range(len(named)) if i not in _places(named, names))
-        raise InputError(f"it names '{extra}', which is no variable. {suggest(extra, names)}")
+        places = _places(named, names)
+        if others := [named[i] for i in sorted(set(range(len(named))) - set(places))]:
+            _check_complete(places, names)
+            raise InputError(
+                f"it names '{others[0]}', which is no variable. {suggest(others[0], names)}"
+            )
+        return _taken(plan[None], places), ()
+    if named and len(plan) == count:
+        return _taken(plan[None], _places(named, names)), ()
     return plan[None], ()
+
+
+def _is_key(column: Array, places: Sequence[int]) -> bool:
+    """Whether a first column is a day or a number, rather than a variable that is misspelt."""
+    return _ABSENT not in places or order_of(column) is not None
+
+
+def _check_complete(places: Sequence[int], names: Sequence[str]) -> None:
+    if _ABSENT in places:
+        raise left_out(names[places.index(_ABSENT)])
+
+
+def left_out(name: str) -> InputError:
+    return InputError(f"it names the variables, but not '{name}'. Add it.")
+
+
+def _taken(values: Array, places: Sequence[int]) -> Array:
+    return np.where(np.equal(places, _ABSENT), np.nan, values[:, places])
 
 
 def _folded(name: str) -> str:
@@ -164,8 +226,7 @@ def _places(given: Sequence[str], names: Sequence[str] | None) -> list[int]:
                 f"its names, such as '{given[0]}', are not the variables'. "
                 f"{suggest(given[0], names)}"
             )
-        message = f"The variables have no names, so '{given[0]}' and the rest are taken in order."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        _warn(f"The variables have no names, so '{given[0]}' and the rest are taken in order.")
         return list(range(len(given)))
     forms: tuple[Callable[[str], str], ...] = (
         str,
@@ -176,16 +237,15 @@ def _places(given: Sequence[str], names: Sequence[str] | None) -> list[int]:
     for place, label in enumerate(given):
         for form, lookup in zip(forms, lookups, strict=True):
             lookup.setdefault(form(label), []).append(place)
-    places: dict[int, str] = {}
+    places, taken = [], set[int]()
     for name in names:
         found = next(
             filter(None, (own.get(f(name)) for f, own in zip(forms, lookups, strict=True))), None
         )
-        if not found:
-            raise InputError(f"it names the variables, but not '{name}'. Add it.")
-        if len(found) > 1 or found[0] in places:
+        if found and (len(found) > 1 or found[0] in taken):
             raise InputError(
                 f"'{given[found[0]]}' is ambiguous or repeated. Spell each name exactly, once."
             )
-        places[found[0]] = name
-    return list(places)
+        places.append(found[0] if found else _ABSENT)
+        taken.update(found or ())
+    return places

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mip_objsel.formats.files import FilePath, read_text, reading
-from mip_objsel.formats.text.number_text import is_number, parse_numbers
+from mip_objsel.formats.text.number_text import is_comment, is_number, parse_numbers
 from mip_objsel.formats.text.plan_table import VALUE_HEADING, Table, Vector, as_vector, order_of
 from mip_objsel.problem.errors import InputError
 
@@ -15,6 +15,7 @@ MAX_VECTOR_BYTES = 2**27
 
 _MISSING = re.compile(r"n/?a|null|none|missing|\?+|#.*", re.I)
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+)?([eE][-+]?\d+)?")
+_NAME = re.compile(r"(?:[\[(][^\])]*|[^\s,;|])+")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHORTEST_SURE_INDEX = 6  # fewer lines than this could count upwards by chance
 
@@ -34,16 +35,23 @@ def parse_vector(text: str) -> Vector:
 
 
 def parse_table(text: str) -> Table:
+    every = _without_brackets(text.translate(_FULL_WIDTH)).split("\n")
     lines = {
         number: line.strip(" \xa0\x1a\ufeff")
-        for number, line in enumerate(
-            _without_brackets(text.translate(_FULL_WIDTH)).split("\n"), start=1
-        )
-        if line.strip(' \t,;"\xa0\x1a\ufeff') and not line.lstrip().startswith(("#", "%"))
+        for number, line in enumerate(every, start=1)
+        if line.strip(' \t,;"\xa0\x1a\ufeff') and not is_comment(line)
     }
     if not lines:
         raise InputError("it holds no numbers. Give one row or one column of them.")
     delimiter = _delimiter(lines)
+    table = _table(lines, delimiter)
+    if delimiter is None and all(re.fullmatch(r"-?\d+,\d+", line) for line in lines.values()):
+        table = table._replace(as_pairs=np.array([s.split(",") for s in lines.values()], float))
+    above = [line.strip("#% \t") for line in every[: min(lines) - 1] if is_comment(line)]
+    return table._replace(remark=_NAME.findall(above[-1]) if above else ())
+
+
+def _table(lines: dict[int, str], delimiter: str | None) -> Table:
     header, rows = _split_off_header([_Row(n, _cells(s, delimiter)) for n, s in lines.items()])
     width = len(rows[0].cells)
     columns = [j for j in range(width) if is_number(rows[-1].cells[j])]
@@ -128,19 +136,24 @@ def _split_off_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             expected[0] and pattern(row)[:1] == [True] and len(row.cells) == len(expected)
         )
         is_wordy = has_words or row.cells[:1] == [""] or not re.search(r"\d", "".join(row.cells))
-        return pattern(row) != expected and is_wordy and not begins_as_data
+        has_corner = row is rows[0] and row.cells[:1] == [""] and is_labelled  # as from pandas
+        return has_corner or (pattern(row) != expected and is_wordy and not begins_as_data)
 
     if not any(expected := pattern(rows[-1])):
         raise InputError(
             f"line {rows[-1].line}: {_shown(rows[-1])} is not a number. Correct or remove it."
         )
+    is_labelled = not expected[0] and bool(rows[-1].cells[0])
     start = next(index for index, row in enumerate(rows) if not is_heading(row))
     wide = [i for i, row in enumerate(rows[:start]) if len(row.cells) == len(expected)]
     for index in wide:  # a row of data with a bad number looks like a heading too
         cells = [cell for cell, number in zip(rows[index].cells, expected, strict=True) if number]
         is_second = index != wide[0] and any(map(VALUE_HEADING.fullmatch, rows[wide[0]].cells))
         has_units = all(re.fullmatch(r"[-(\[].*|Gy|MU|mm|", cell) for cell in cells)
-        if any(map(_MISSING.fullmatch, cells)) or (is_second and not has_units):
+        has_numbers = any(map(is_number, cells)) and (
+            index != wide[0] or (rows[index].cells[0] and all(c[:1].isdigit() for c in cells))
+        )
+        if has_numbers or any(map(_MISSING.fullmatch, cells)) or (is_second and not has_units):
             start = min(start, index)
     for row in rows[start:]:
         if pattern(row) != expected:

@@ -63,6 +63,40 @@ def test_senses_constants_and_names_by_hand(read, text, name):
     assert select(example, 2).gap == pytest.approx(7 / 6)
 
 
+@pytest.mark.parametrize(
+    "sense", ["OBJSENSE MAXIMIZE", "OBJSENSE\n* up\n MAX", "objsense max", "*SENSE:Maximize"]
+)
+def test_every_way_to_say_maximise_in_mps(read, sense):
+    text = MPS.replace("OBJSENSE\n    MAX", sense).replace("-1  demand  1", "-1  demand  1 $ why")
+    assert read(text).inputs[0].observed_values.tolist() == [4, 3]
+
+
+def test_brackets_two_sided_rows_and_the_helpers_of_writers(read):
+    text = """Minimize multi-objectives
+     f[1]: x[1,a] + 5 Constant
+     g: x[-1]
+    \\* constant term = 2 *\\
+    Subject To
+     both[1]: 4 <= x[1,a]
+       + x[-1] <= 6
+     9 >= 2 x[-1] >= 1
+     slack: x[1,a] - Rg = 1
+    Bounds
+     Constant = 1
+    End"""
+    (model,) = read(text, plan={"x[1,a]": 3, "x[-1]": 2}).inputs
+    assert dict(zip(model.variable_names, model.observed, strict=True)) == {
+        "x[1,a]": 3, "Constant": 1, "x[-1]": 2, "Rg": 2,
+    }  # fmt: skip
+    assert dict(zip(model.objective_names, model.observed_values, strict=True)) == {
+        "f[1]": 8,
+        "g": 4,
+    }
+    for first, second, row in ((3, 4, "'both.1.'"), (1, 2, "'both.1.'"), (5, 0, "row 4")):
+        with pytest.raises(InputError, match=f"breaks {row}"):
+            read(text, plan={"x[1,a]": first, "x[-1]": second})
+
+
 def lp_text(costs, rows, ranges, bounds):
     def terms(entries):
         return " ".join(f"{a:+g} x{j}" for j, a in enumerate(entries))

@@ -56,6 +56,9 @@ def test_one_plan_a_row_in_any_order_and_spelling(plans, order, spelling, writer
         "n;name;lower;value\n1;gas_turbine;0;2\n2;coal;0;1\n3;flow(a_1);0;3",
         "# Objective value = 6\ngas_turbine 2\nflow[a,1] 3\ncoal 1",
         "x3,x1,x2\n3,1,2",
+        "# flow[a,1],coal,gas_turbine\n3.0,1.0,2.0",
+        "# a plan today\n1.0,2.0,3.0",
+        ",0\ngas_turbine,2.0\ncoal,1.0\nflow(a_1),3.0",
         "index,value\n2,2\n1,1\n3,3",
     ],
 )
@@ -74,12 +77,39 @@ def test_one_plan_down_a_column(plans, text):
         ("name;weight\ncoal;n/a\ngas_turbine;2\nflow[a,1];3", "line 2 holds"),
         ("name;weight\ncoal;much\ngas_turbine;2\nflow[a,1];3", "line 2 holds"),
         ("coal;gas_turbine;flow[a,1]\nn/a;2;3\n1;2;3", "line 2 holds"),
+        ("day;coal;gas_turbine;flow[a,1]\nw1;2.25*;2;3\nw2;1;2;3", "line 2 holds"),
+        ("coal;gas_turbine;flow[a,1]\n#DIV/0!;2;3\n1;2;3", "line 2 holds"),
+        (";0;1\ncoal;1;2\ngas_turbine;2;3\nflow[a,1];3;4", "transpose"),
         ("name;low;high\ncoal;1;2\ngas_turbine;2;3\nflow[a,1];3;4", "head the column"),
     ],
 )
 def test_a_mismatch_is_refused(plans, text, message):
     with pytest.raises(InputError, match=f"past.csv.*{message}"):
         plans(text)
+
+
+@pytest.mark.parametrize("labels", [("#1", "#2"), ("01.02.2024", "8.2.24")])
+def test_a_label_is_no_comment_and_no_number_and_a_mean_is_no_plan(plans, labels):
+    text = f"day;coal;gas_turbine;flow[a,1]\n{labels[0]};1;2;3\n{labels[1]};3;4;5\nMean;2;3;4"
+    with pytest.warns(InputWarning, match="'Mean' is no plan"):
+        assert plans(text) == dict(zip(labels, [[1, 2, 3], [3, 4, 5]], strict=True))
+
+
+def test_pairs_of_whole_numbers_are_plans_unless_they_could_be_decimals(plans):
+    model = Input("m", [Objective("f", "linear", coefficients=[1, 1])], [1, 1])
+    assert list(plans("3,2\n5,3\n7,1", model).values()) == [[3, 2], [5, 3], [7, 1]]
+    with pytest.warns(InputWarning, match="taken as decimal marks"):
+        assert plans("3,2\n5,3", model) == {"m": [3.2, 5.3]}
+
+
+def test_a_variable_may_be_left_out_where_the_others_settle_it(plans):
+    model = replace(
+        MODEL, observed=[4, 3, 3], constraints=[Constraint("all", [[1, 1, 1]], "==", 10)]
+    )
+    assert list(plans("gas_turbine;coal\n2;1\n4;5", model).values()) == [[1, 2, 7], [5, 4, 1]]
+    for text in ("coal\n1\n2", "kohle;gas_turbine;flow[a,1]\n7;2;1\n5;4;1"):
+        with pytest.raises(InputError, match="but not '"):
+            plans(text, model)
 
 
 def test_each_observation_has_a_name_and_shares_the_model(plans):
