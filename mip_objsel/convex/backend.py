@@ -19,6 +19,8 @@ class Proposal(NamedTuple):
     upper_estimate: float = math.inf
     final: bool = True
     """Nothing better may follow, so check this one whatever its estimates."""
+    surroundings: Sequence[Array] = ()
+    """For a single input, vectors whose span holds good plans for goals like this one."""
 
 
 Proposals: TypeAlias = Generator[Proposal, None, None]

@@ -1,6 +1,7 @@
 """The two numbers that end a solve, and how proposals narrow them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -41,6 +42,7 @@ class Bracket:
     dual: Dual
     lower_doubt: str = ""
     backend: str = ""
+    surroundings: Sequence[Array] = ()
 
     @property
     def plan(self) -> Plan:
@@ -111,6 +113,7 @@ class Narrowing:
 
     def take(self, proposal: Proposal, backend: str) -> None:
         lower, upper = self.strict.lower, self.strict.upper
+        self.strict = replace(self.strict, surroundings=proposal.surroundings)
         self._take(proposal, backend)
         proposed = tuple(x.doubles if isinstance(x, Vector) else x for x in proposal.plan)
         if (self.strict.lower > lower or self.strict.upper < upper) and all(

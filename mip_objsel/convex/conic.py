@@ -102,7 +102,7 @@ class ConicForm:
         self._add_function_rows(levels)
         self._assemble()
 
-    def _scales(self, member: int) -> dict[int, float]:
+    def scales(self, member: int) -> dict[int, float]:
         """What each function in use is divided by."""
         given = self.batch.inputs[member]
         scales = {int(k): float(self.batch.scales[k]) for k in self.goal.objectives}
@@ -134,7 +134,7 @@ class ConicForm:
         """Number the outer variables. Returns the levels of each (input, function)."""
         levels: dict[tuple[int, int], list[int]] = {}
         for member, store in enumerate(self.stores):
-            for index, divisor in self._scales(member).items():
+            for index, divisor in self.scales(member).items():
                 for stored in store.terms[index]:
                     kind = stored.term.kind
                     scale = (len(stored.term) * divisor) ** -0.5 if kind.squared else 1 / divisor
@@ -217,7 +217,7 @@ class ConicForm:
         self.goal_rows = slice(start, self.row_count)
         self._limit_rows = []
         for member, given in enumerate(inputs):
-            scales = self._scales(member)
+            scales = self.scales(member)
             for number, limit in enumerate(given.limits):
                 index = len(given.objectives) + number
                 self._limit_rows.append((member, number, self.row_count, scales[index]))

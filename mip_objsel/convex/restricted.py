@@ -46,14 +46,15 @@ def solve_restricted(
     precision: float = PRECISION,
     deadline: Deadline = NEVER,
     backend: str | None = None,
+    low_enough: float = ZERO_EPSILON,
 ) -> Fit:
-    """ε of a set. The solve stops early if a plan shows that the gap is infinite."""
+    """ε of a set, unless a plan is `low_enough`: by default, one that makes the gap infinite."""
     chosen = subset(objectives)
     bracket = solve(
         batch,
         Minimax.of(np.array(chosen), _FLOOR),
         precision=precision,
-        low_enough=ZERO_EPSILON,
+        low_enough=low_enough,
         rigour=Rigour.EXACT,
         deadline=deadline,
         backend=backend,

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from mip_objsel.convex.stack import LARGE, Stack
 from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima
 from mip_objsel.problem.certificate import row_slices, term_slices
 from mip_objsel.problem.clock import NEVER, Deadline
@@ -60,12 +61,16 @@ class ThinRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RowStore:
-    matrix: Matrix
+    matrix: Stack
     terms: dict[int, list[StoredTerm]]
     """By the function's index in `Input.functions`."""
     inequalities: StoredRows
     equalities: StoredRows
     thin: ThinRows
+
+    @cached_property
+    def term_rows(self) -> Indices:
+        return np.unique(np.concatenate([each.rows for own in self.terms.values() for each in own]))
 
     @cached_property
     def pins_a_row(self) -> bool:
@@ -90,9 +95,19 @@ class RowStore:
         capping = np.flatnonzero(limits.rhs > 0)
         if not len(capping):
             return capping
-        scaling = sparse.diags_array(limits.factors[capping] / limits.rhs[capping])
-        loads = (scaling @ self.matrix[limits.rows[capping]]).tocsc()
-        return np.unique(capping[np.ravel(loads.argmax(axis=0))])
+        width = self.matrix.shape[1]
+        most, holders, start = np.zeros(width), np.zeros(width, np.intp), 0
+        rows, factors = limits.rows[capping], limits.factors[capping] / limits.rhs[capping]
+        for block in self.matrix.blocks():
+            own = np.flatnonzero((rows >= start) & (rows < start + block.shape[0]))
+            part = block[rows[own] - start]
+            owners = np.repeat(own, np.diff(part.indptr))
+            loads = part.data * factors[owners]
+            np.maximum.at(most, part.indices, loads)
+            best = np.flatnonzero(loads == most[part.indices])
+            holders[part.indices[best]] = owners[best]
+            start += block.shape[0]
+        return np.unique(capping[holders])
 
 
 _stores: WeakKeyDictionary[Input, RowStore] = WeakKeyDictionary()
@@ -172,26 +187,26 @@ def _simplified(term: Term, given: Input) -> Term:
     kind = term.kind
     # One plan with a row below its threshold spares the pass over the whole matrix.
     if kind.hinged and (term.deviations(term.matrix @ np.clip(0.0, *given.box)) >= 0).all():
-        matrix, level = term.deviation_map()
-        if (row_minima(matrix, *given.box) >= level).all():
+        lower, upper = given.box if kind.sign > 0 else (-given.box[1], -given.box[0])
+        if (row_minima(term.matrix, lower, upper) >= kind.sign * term.level).all():
             term = replace(term, kind=replace(kind, hinged=False))
     if term.kind.aggregate is Aggregate.MEAN and not term.kind.hinged:
-        matrix, level = term.deviation_map()
-        mean_row = sparse.csr_array(matrix.mean(axis=0)[None])
-        return Term(KINDS["linear"], mean_row, level.mean(keepdims=True))
+        matrix, level = _mean_row(term)
+        return Term(KINDS["linear"], kind.sign * matrix, kind.sign * level)
     if kind.tail and term.fraction * len(term) > len(term) - 1e-6:
         # The whole of the rows leaves c free to fall for ever. Half of their mean alone does not.
-        matrix, level = (
-            sparse.csr_array(term.matrix.mean(axis=0)[None]),
-            term.level.mean(keepdims=True),
-        )
-        return Term(kind, matrix, level, 0.5)
+        return Term(kind, *_mean_row(term), 0.5)
     return term
+
+
+def _mean_row(term: Term) -> tuple[Matrix, Array]:
+    mean = np.full(len(term), 1 / len(term)) @ term.matrix
+    return sparse.csr_array(mean[None]), term.level.mean(keepdims=True)
 
 
 def _distinct_rows(
     matrices: list[Matrix], units: Array
-) -> tuple[Matrix, dict[int, tuple[Indices, Array]]]:
+) -> tuple[Stack, dict[int, tuple[Indices, Array]]]:
     """The rows that are distinct up to sign, and for each matrix where its rows are among them.
 
     Rows are told apart by their products with two random vectors. Rows that differ only at rounding
@@ -203,13 +218,13 @@ def _distinct_rows(
     signs = np.where(prints[:, 0] < 0, -1.0, 1.0)
     keys = signs * (prints[:, 0] + 1j * prints[:, 1])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    kept = np.sort(first)
-    indices, signs = np.searchsorted(kept, first[inverse]), signs * signs[first[inverse]]
-
-    parts, lookup, start = [], {}, 0
-    for matrix in matrices:
-        stop = start + matrix.shape[0]
-        parts.append(matrix[kept[(kept >= start) & (kept < stop)] - start])
-        lookup[id(matrix)] = indices[start:stop], signs[start:stop]
-        start = stop
-    return sparse.vstack(parts, format="csr"), lookup
+    starts = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
+    is_kept, parts = np.zeros(len(keys), bool), []
+    is_kept[first] = True
+    for matrix, own in zip(matrices, np.split(is_kept, starts[1:-1]), strict=True):
+        own |= matrix.nnz >= LARGE and own.mean() > 0.5  # a few idle rows cost less than a copy
+        parts.append(matrix if own.all() else matrix[own])
+    indices, signs = (np.cumsum(is_kept) - 1)[first[inverse]], signs * signs[first[inverse]]
+    runs = map(slice, starts, starts[1:])
+    lookup = {id(m): (indices[run], signs[run]) for m, run in zip(matrices, runs, strict=True)}
+    return Stack(parts), lookup

@@ -27,6 +27,10 @@ WIDEST = 1e-5
 """A bracket that stays wider than this, and than was asked for, is a failure."""
 
 _SMALLEST_AIM, _SMALLEST_ACCEPTED = 1e-4, 1e-2
+_ROUGHER = 30
+"""An estimate that is so many times wider than was asked for is not worth another back end."""
+_MOST_NONZEROS = 30_000_000
+"""Beyond this a general solver would run for hours, or out of memory."""
 _MOST_CHECKS = 12
 """A back end that misjudges so many of its proposals is solving some other problem."""
 
@@ -35,6 +39,8 @@ def suitable_backends(form: ConicForm) -> list[str]:
     """The back ends to try, best first."""
     linear = ["highs"] if highs_backend.supports(form) else []
     last = ["rational"] if rational_backend.supports(form) else []
+    if interior.suits(form) and form.nonzeros > _MOST_NONZEROS:
+        return ["interior"]
     if interior.suits(form):  # a vertex is the best start for the rationals, so HiGHS comes late
         return ["interior", "clarabel", *linear, *last]
     return [*linear, "clarabel", *(["interior"] if interior.supports(form) else []), *last]
@@ -56,7 +62,8 @@ def solve(
     # A gap is the reciprocal of ε, so its proof needs a relative width however small ε is.
     thorough = rigour is Rigour.EXACT and rational_backend.supports(form)
     aim = precision, ZERO_EPSILON if thorough else _SMALLEST_AIM
-    enough = max(precision, WIDEST), ZERO_EPSILON if thorough else _SMALLEST_ACCEPTED
+    passable = precision * (_ROUGHER if rigour is Rigour.ESTIMATE else 1)
+    enough = max(passable, WIDEST), ZERO_EPSILON if thorough else _SMALLEST_ACCEPTED
     found = Narrowing(batch, goal, rigour, aim, deadline)
 
     def worth_checking(proposal: Proposal) -> bool:
@@ -75,7 +82,8 @@ def solve(
                         return found.strict
                     if not thorough and found.best.within(*aim):
                         return found.best
-                    if (failed := failed + 1) == _MOST_CHECKS and name != "rational":
+                    failed += proposal.final or proposal.upper_estimate > low_enough
+                    if failed == _MOST_CHECKS and name != "rational":
                         break
         except NoOptimum as error:
             verdict = str(error)

@@ -60,7 +60,9 @@ class SparseForm:
             [(store.thin.matrix(store.matrix.shape[1]), store.thin.rhs) for store in stores],
             [_rows(store, store.equalities) for store in stores],
         ]
-        on_plan = [picks @ _block_diagonal([store.matrix for store in stores])]
+        on_plan = [
+            picks @ _block_diagonal([sparse.vstack(store.matrix.parts, "csr") for store in stores])
+        ]
         on_plan += [_block_diagonal([matrix for matrix, _ in group]) for group in groups]
         sides = [form.rhs] + [rhs for group in groups for _, rhs in group]
         self._row_cuts = np.cumsum([len(rhs) for rhs in sides])[:-1]

@@ -24,15 +24,24 @@ def distance_at(task: Task, distance: str, ratios: list[Array]) -> float:
     return float(np.mean([np.linalg.norm(own, ORDERS[distance]) for own in each]))
 
 
-def distance_unit(task: Task) -> float:
-    """What deviations count in, so that a solver's tolerances mean the same at any scale."""
-    return 2.0 ** math.floor(math.log2(max(task.units(batch).max() for batch in task.batches)))
+def _unit(model: Any, task: Task, measured: dict[str, int]) -> float:
+    """The size of a deviation, so that a solver's tolerances mean the same at any scale.
+
+    That is an objective's observed value, or less where it cannot vary by so much.
+    """
+    sizes = []
+    for b, batch in enumerate(task.batches):
+        for name, k in measured.items():
+            least, most = model.ratio[b, name].bounds
+            width = 1.0 if least is None or most is None else most - least
+            sizes.append(task.units(batch)[k] * min(width, 1.0))
+    return 2.0 ** math.floor(math.log2(max(sizes) or 1.0))
 
 
 def add_distance(model: Any, task: Task, distance: str) -> None:
     """The objective: the mean of the batches' norms."""
-    unit = model.formulation.unit
     measured = dict(zip(task.names(task.measured), task.measured, strict=True))
+    model.formulation.unit = unit = _unit(model, task, measured)
     parts = ["largest"] if distance == "linf" else list(measured)
     model.deviation = pyo.Var(model.batches, parts, bounds=(0, None))
 

@@ -10,7 +10,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ import pyomo.environ as pyo
 from mip_objsel.formulations.bounds import Bounds
 from mip_objsel.formulations.changes import AsBuilt
 from mip_objsel.formulations.lifted import Expression, Lifted
-from mip_objsel.formulations.norms import add_distance, distance_unit
+from mip_objsel.formulations.norms import add_distance
 from mip_objsel.problem.batch import gaps_of
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.instance import Instance
@@ -43,6 +42,8 @@ class Formulation:
     big_m: float | None = None
     goal: str = ""
     linearized: tuple[Instance, int] | None = None
+    unit: float = 1.0
+    """Solvers get the objective in this unit."""
 
     def __deepcopy__(self, memo: Any) -> "Formulation":
         return self  # clones of a model share it
@@ -54,11 +55,6 @@ class Formulation:
     @property
     def maximises_epsilon(self) -> bool:
         return self.distance == "gap" and len(self.task.batches) == 1
-
-    @cached_property
-    def unit(self) -> float:
-        """Solvers get the objective in this unit."""
-        return 1.0 if self.distance == "gap" else distance_unit(self.task)
 
     @property
     def has_tangents(self) -> bool:

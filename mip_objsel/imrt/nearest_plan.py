@@ -3,15 +3,12 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
+from mip_objsel.convex.interior.least_squares import nonnegative_least_squares
 from mip_objsel.imrt.patient import Patient
 from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.errors import InputError
 
-_RIDGE = 1e-11
-"""Picks one of the plans with the same dose, and is too small to change that dose."""
-_BLOCK_ENTRIES = 2**22
 _SAME_DOSE = 1e-4
 
 
@@ -21,18 +18,8 @@ def nearest_plan(patient: Patient, known: Array | None = None) -> Array:
     Their last digits differ between machines, and a certificate holds for one exact plan. So a
     `known` plan is preferred, if its dose is the same to four digits.
     """
-    from scipy.optimize import nnls  # slow to import, and seldom needed
-
     matrix, dose = patient.dose, patient.delivered_dose
-    gramian, step = np.zeros((patient.beamlets,) * 2), 1 + _BLOCK_ENTRIES // patient.beamlets
-    for start in range(0, patient.voxels, step):
-        block = matrix[start : start + step].toarray()
-        gramian += block.T @ block
-    sizes = np.sqrt(gramian.diagonal())
-    sizes[sizes == 0] = 1.0
-    factor = linalg.cholesky(gramian / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes)))
-    target = linalg.solve_triangular(factor, matrix.T @ dose / sizes, trans="T")
-    plan = nnls(factor, target, maxiter=30 * len(sizes))[0] / sizes
+    plan = nonnegative_least_squares(matrix, dose)
     if not plan.any():
         raise InputError(
             f"patient '{patient.name}': no beamlet reaches a voxel that got dose. Check that the "

@@ -1,5 +1,7 @@
 """Turning what a caller gives us into checked float arrays."""
 
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +13,8 @@ from mip_objsel.problem.errors import InputError
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Matrix: TypeAlias = sparse.csr_array
+
+_BLOCK_ENTRIES = 1 << 18
 
 
 def as_vector(values: Any, place: str, length: int | None = None, finite: bool = True) -> Array:
@@ -83,16 +87,43 @@ def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: Array) -> Array:
     return reduced
 
 
+def row_blocks(matrix: Matrix) -> Iterator[tuple[slice, Matrix]]:
+    """Runs of rows, so small that work on their entries stays in the cache and takes no memory."""
+    if matrix.nnz <= _BLOCK_ENTRIES:
+        yield slice(0, matrix.shape[0]), matrix
+        return
+    ends = np.searchsorted(matrix.indptr, range(_BLOCK_ENTRIES, matrix.nnz, _BLOCK_ENTRIES))
+    for start, stop in pairwise(np.unique(np.r_[0, ends, matrix.shape[0]]).tolist()):
+        first, last = matrix.indptr[start], matrix.indptr[stop]
+        arrays = matrix.data[first:last], matrix.indices[first:last]
+        offsets, shape = matrix.indptr[start : stop + 1] - first, (stop - start, matrix.shape[1])
+        yield slice(start, stop), sparse.csr_array((*arrays, offsets), shape)
+
+
+def by_row(operation: np.ufunc, matrix: Matrix, entries: Callable[[Matrix], Array]) -> Array:
+    """`reduce_rows`, with the entries worked out block by block."""
+    blocks = row_blocks(matrix)
+    return np.concatenate([reduce_rows(operation, block, entries(block)) for _, block in blocks])
+
+
 def row_sizes(matrix: Matrix) -> Array:
     """The largest magnitude in each row, or 1 for an empty row."""
-    sizes = reduce_rows(np.maximum, matrix, np.abs(matrix.data))
+    sizes = by_row(np.maximum, matrix, lambda block: np.abs(block.data))
     return np.where(sizes > 0, sizes, 1.0)
+
+
+def row_changes(matrix: Matrix, radius: Array) -> Array:
+    """The most that each row moves when all variables change by their radius."""
+    return by_row(np.add, matrix, lambda block: np.abs(block.data) * radius[block.indices])
 
 
 def row_minima(matrix: Matrix, lower: Array, upper: Array) -> Array:
     """The least that each entry of matrix·x can be for lower ≤ x ≤ upper."""
-    corner = np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
-    return reduce_rows(np.add, matrix, matrix.data * corner)
+    if np.isfinite(lower).all() and matrix.data.min(initial=0.0) >= 0:
+        return matrix @ lower
+    return by_row(
+        np.add, matrix, lambda b: b.data * np.where(b.data > 0, lower[b.indices], upper[b.indices])
+    )
 
 
 def as_rows(rows: list[dict[int, float]], width: int) -> Matrix:

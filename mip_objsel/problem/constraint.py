@@ -7,7 +7,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array, Matrix, as_matrix, as_vector, reduce_rows, row_sizes
+from mip_objsel.problem.arrays import (
+    Array,
+    Matrix,
+    as_matrix,
+    as_vector,
+    reduce_rows,
+    row_blocks,
+    row_sizes,
+)
 from mip_objsel.problem.errors import InputError
 
 _PROPAGATION_ROUNDS = 5
@@ -65,7 +73,8 @@ def implied_bounds(
         least, most = lower.copy(), upper.copy()
         for rows in constraints:
             for sign in (1.0, -1.0) if rows.sense == "==" else (rows.sign,):
-                propagate(rows.matrix, sign, rows.rhs, (lower, upper), least, most)
+                for run, block in row_blocks(rows.matrix):
+                    propagate(block, sign, rows.rhs[run], (lower, upper), least, most)
         least, most = np.where(open_below, least, lower), np.where(open_above, most, upper)
         if np.array_equal(least, lower) and np.array_equal(most, upper):
             break

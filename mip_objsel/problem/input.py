@@ -11,11 +11,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array, as_vector
+from mip_objsel.problem.arrays import Array, as_vector, row_changes
 from mip_objsel.problem.constraint import Constraint, implied_bounds
 from mip_objsel.problem.errors import InputError, InputWarning
 from mip_objsel.problem.objective import Limit, Objective
-from mip_objsel.problem.units import printed_rounding, row_changes, row_spans, span, units_of
+from mip_objsel.problem.units import printed_rounding, row_spans, span, units_of
 
 FEASIBILITY_TOLERANCE = 1e-6
 """An observed plan is accepted if it breaks nothing by more than this share of max(1, |limit|)."""

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Matrix
+from mip_objsel.problem.arrays import Matrix, row_blocks
 from mip_objsel.problem.errors import InputError
 from mip_objsel.problem.input import Input
 
@@ -113,9 +113,10 @@ def _digest(given: Input, with_observation: bool = True) -> bytes:
         streams.setdefault(stream, hashlib.sha256()).update(positive_zeros.tobytes())
 
     def add_rows(stream: str, matrix: Matrix, sign: float, level: object) -> None:
-        add(f"{stream} counts", np.diff(matrix.indptr))
-        add(f"{stream} columns", matrix.indices)
-        add(f"{stream} entries", sign * matrix.data)
+        for _, block in row_blocks(matrix):
+            add(f"{stream} counts", np.diff(block.indptr))
+            add(f"{stream} columns", block.indices)
+            add(f"{stream} entries", sign * block.data)
         add(f"{stream} level", level)
 
     add("bounds", [given.lower, given.upper])

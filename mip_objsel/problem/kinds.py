@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, Matrix, row_minima
+from mip_objsel.problem.arrays import Array, Matrix, row_blocks, row_minima
 
 
 def root_from_above(square: Fraction) -> Fraction:
@@ -101,7 +101,8 @@ class Term:
     def column_sizes(self) -> Array:
         """The largest magnitude in each column."""
         sizes = np.zeros(self.matrix.shape[1])
-        np.maximum.at(sizes, self.matrix.indices, np.abs(self.matrix.data))
+        for _, block in row_blocks(self.matrix):
+            np.maximum.at(sizes, block.indices, np.abs(block.data))
         return sizes
 
     def deviations(self, product: Array) -> Array:
@@ -171,8 +172,9 @@ class Term:
     def floor(self, lower: Array, upper: Array) -> float:
         """A number that h cannot go below for lower ≤ x ≤ upper."""
         if self.kind.aggregate is Aggregate.MAX or (self.kind.tail and not self.kind.clipped):
-            matrix, level = self.deviation_map()
-            least = row_minima(matrix, lower, upper) - level
+            least = (
+                row_minima(self.matrix, lower, upper) - self.level
+            )  # these kinds have the sign +
             return float(self.tail_start(least) if self.kind.tail else least.max())
         return 0.0
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, as_matrix, as_number, as_vector
+from mip_objsel.problem.arrays import Array, as_matrix, as_number, as_vector, row_changes
 from mip_objsel.problem.errors import InputError, suggest
 from mip_objsel.problem.kinds import KINDS, Kind, Term
 
@@ -134,7 +134,7 @@ class Objective:
         """The most that the value changes when each variable moves by up to its radius."""
         total = 0.0
         for term in self.terms:
-            step = float((abs(term.matrix) @ radius).max())
+            step = float(row_changes(term.matrix, radius).max())
             if term.kind.squared:
                 step *= 2 * np.sqrt(term.value(term.matrix @ plan)) + step
             total += step * (np.sqrt(len(term)) if term.kind.is_norm else 1.0)

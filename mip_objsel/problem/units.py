@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, Matrix, reduce_rows
+from mip_objsel.problem.arrays import Array, Matrix, by_row
 from mip_objsel.problem.objective import Objective
 
 _MOST_LINKS = 50
@@ -68,12 +68,7 @@ def _through_rows(matrix: Matrix, units: Array, pick: np.ufunc) -> Array:
 def row_spans(matrix: Matrix, units: Array) -> Array:
     """The most that one variable moves each row when it changes by its unit."""
     matrix = sparse.csr_array(matrix)
-    return reduce_rows(np.maximum, matrix, np.abs(matrix.data) * units[matrix.indices])
-
-
-def row_changes(matrix: Matrix, radius: Array) -> Array:
-    """The most that each row moves when all variables change by their radius."""
-    return np.asarray(abs(matrix) @ radius)
+    return by_row(np.maximum, matrix, lambda block: np.abs(block.data) * units[block.indices])
 
 
 def printed_rounding(plan: Array) -> Array:

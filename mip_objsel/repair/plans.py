@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, Matrix
+from mip_objsel.problem.arrays import Array, Matrix, row_changes
 from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.certificate import Vector
 from mip_objsel.problem.clock import NEVER, Deadline
@@ -126,7 +126,9 @@ def _nudged(given: Input, x: Array, deadline: Deadline) -> Array:
         if rows.sense == "==":
             parts.append((rows.matrix, middle, middle * np.nan))
         else:
-            near = np.flatnonzero(middle > -_NEAR * (abs(rows.matrix) @ np.maximum(units, moved)))
+            near = np.flatnonzero(
+                middle > -_NEAR * row_changes(rows.matrix, np.maximum(units, moved))
+            )
             parts.append((rows.sign * rows.matrix[near], middle[near], 2 * excess.width[near]))
     parts += [_tangents(limit, x) for limit in given.limits]
     if not parts:

@@ -7,6 +7,8 @@ from mip_objsel.proof.open_sets import OpenSets
 from mip_objsel.search.least_bound import descend
 from mip_objsel.search.run import Run
 
+_CHOICE = 10
+
 
 def search(run: Run, *, best: int = 1) -> float:
     """Solve sets until the `best` best are known. Returns a bound on every unsolved set."""
@@ -17,7 +19,7 @@ def search(run: Run, *, best: int = 1) -> float:
         # Half the tolerance is left for the brackets and for rounding.
         return solved[best - 1].gap / (1 + task.tolerance / 2) if len(solved) >= best else None
 
-    def propose(busy: Collection[Subset]) -> Subset | None:
+    def least_bounded(busy: Collection[Subset]) -> Subset | None:
         limit, table = cutoff(), run.table
         avoid = {*busy, *run.scores, *run.failures}
         if limit is None:
@@ -29,6 +31,17 @@ def search(run: Run, *, best: int = 1) -> float:
         found = [descend(table, task, start, avoid) for start in starts]
         chosen = min((s for s in found if s not in avoid), key=table.bound, default=None)
         return chosen if chosen is not None and table.bound(chosen) < limit else None
+
+    def propose(busy: Collection[Subset]) -> Subset | None:
+        """Where pushes are cheap, a solve goes to the best of several sets that resisted one."""
+        while (chosen := least_bounded(busy)) is not None and (limit := cutoff()) is not None:
+            if (resisting := run.resisting(limit)) is None:
+                break
+            waiting = [each for each in resisting if each not in busy]
+            if chosen in waiting or len(waiting) >= _CHOICE:
+                return min(waiting, key=run.table.bound)
+            run.push_cheaply(chosen, limit)
+        return chosen
 
     # All the candidates together bound every set, and their largest shares are a good first guess.
     run.try_scoring(task.candidates)

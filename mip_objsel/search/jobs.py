@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mip_objsel.convex.bracket import Rigour
+from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit, solve_restricted
 from mip_objsel.convex.solve import solve
-from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.plans import CheckedPlan
 
 _PUSH_PRECISION = 1e-4
 
@@ -23,14 +22,18 @@ class FitJob:
     chosen: Subset
     precision: float
     deadline: Deadline
+    level: float = 0.0
+    """A plan that brings ε to this rules the set out, and is then all that is returned."""
 
-    def __call__(self, batches: Sequence[Batch]) -> Fit:
-        return solve_restricted(
+    def __call__(self, batches: Sequence[Batch]) -> Fit | Bracket:
+        fit = solve_restricted(
             batches[self.batch],
             self.chosen,
             precision=self.precision,
             deadline=self.deadline,
+            low_enough=max(self.level, ZERO_EPSILON),
         )
+        return fit.bracket if ZERO_EPSILON < fit.bracket.upper <= self.level else fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +45,11 @@ class PushJob:
     goal: Minimax
     deadline: Deadline
 
-    def __call__(self, batches: Sequence[Batch]) -> CheckedPlan | None:
+    def __call__(self, batches: Sequence[Batch]) -> Bracket:
         return solve(
             batches[self.batch],
             self.goal,
             precision=_PUSH_PRECISION,
             rigour=Rigour.ESTIMATE,
             deadline=self.deadline,
-        ).checked
+        )

@@ -13,7 +13,7 @@ from mip_objsel.proof.plans import CheckedPlan
 
 _REWEIGHTINGS = 2
 # A push pays this much in all to bring other objectives down. More, and it would let the set rise.
-_TOTAL_PRICE = 0.005
+_TOTAL_PRICE = 0.002
 _MEMORY = 0.8
 _MARGIN = 1e-4
 _WILD = 1e14
@@ -24,7 +24,7 @@ class Pool:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.entries: list[CheckedPlan] = []
-        self._bases: list[CheckedPlan] = []
+        self.bases: list[CheckedPlan] = []
         """The entries that are not mixtures of others."""
         self._held: set[bytes] = set()
         self._ratios = np.zeros((0, len(batch.scales)))
@@ -33,10 +33,10 @@ class Pool:
         if plan is not None and plan.parts.tobytes() not in self._held:
             self._held.add(plan.parts.tobytes())
             self.entries.append(plan)
-            self._bases += [] if mixed else [plan]
+            self.bases += [] if mixed else [plan]
 
     def adopt(self, other: "Pool") -> None:
-        bases = set(map(id, other._bases))
+        bases = set(map(id, other.bases))
         for entry in other.entries:
             self.add(entry, mixed=id(entry) not in bases)
 
@@ -67,7 +67,7 @@ class Pool:
         By convexity it is feasible, and its ratios are at most the mixture of the plans' ratios,
         so a small LP finds it. With common weights each input mixes its own plans.
         """
-        bases = [entry for entry in self._bases if np.abs(entry.parts).max() < _WILD]
+        bases = [entry for entry in self.bases if np.abs(entry.parts).max() < _WILD]
         if len(bases) < 2:
             return None
         parts = np.array([entry.parts[:, goal.objectives] for entry in bases])

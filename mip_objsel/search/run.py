@@ -5,7 +5,8 @@ is it? The answer comes from the cheapest of four sources that gives one:
 
 1. a plan in the pool;
 2. a mixture of the pool's plans;
-3. a push, which looks for a plan that rules out the set and as many others as possible;
+3. a push, which looks for a plan that rules out the set and as many others as possible: on the span
+   of what solves have found, for a single patient, and otherwise among all plans;
 4. the restricted problem.
 """
 
@@ -21,20 +22,23 @@ from functools import cached_property
 
 import numpy as np
 
+from mip_objsel.convex.bracket import Bracket
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
+from mip_objsel.convex.span import span_of
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.proof.gap_table import GapTable
-from mip_objsel.proof.plans import CheckedPlan
 from mip_objsel.repair.plans import feasible_plan
 from mip_objsel.search.jobs import FitJob, PushJob
 from mip_objsel.search.pool import Pool
+from mip_objsel.search.span_pushes import SpanPushes
 from mip_objsel.search.workers import Workers, inline
 
 _LOOKS = 25
+_PAST = 1e-6
 GRACE_SECONDS = 1.0
 """How long a stopped run may take over each step that turns its state into an answer."""
 
@@ -62,6 +66,8 @@ class Run:
         with suppress(OutOfTime):
             self._add_first_plans(deadline.later(GRACE_SECONDS))
         self.fits: dict[tuple[int, Subset], Fit] = {}
+        self._brackets: list[Bracket] = []
+        """Of all solves that a span could learn from."""
         self._batches_solved: Counter[Subset] = Counter()
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
@@ -71,7 +77,7 @@ class Run:
         """Set by a method whose incumbent or bound does not come from the pools."""
         self.notes: list[str] = []
         self.observers: list[Callable[[], None]] = []
-        """Called after each solve."""
+        """Called after each solve, and each push on a span."""
         self.started = time.monotonic()
         self._table: tuple[int, GapTable] | None = None
 
@@ -132,6 +138,7 @@ class Run:
     def record(self, batch: int, fit: Fit) -> None:
         self._batches_solved[fit.objectives] += (batch, fit.objectives) not in self.fits
         self.fits[batch, fit.objectives] = fit
+        self._brackets.append(fit.bracket)
         if self._batches_solved[fit.objectives] == len(self.pools):
             keys = [(b, fit.objectives) for b in range(len(self.pools))]
             self.scores[fit.objectives] = Score(
@@ -194,7 +201,7 @@ class Run:
                 if queued:
                     continue
                 if (chosen := propose(active)) is not None:
-                    self._mix(chosen, cutoff(chosen))
+                    self.push_cheaply(chosen, cutoff(chosen))
                     active.append(chosen)
                     continue
             if not flying:
@@ -215,9 +222,33 @@ class Run:
         bounds = self.table.by_batch(self.table.by_plan(chosen))
         return 1 / (bounds + len(bounds) * (cutoff - bounds.mean()))
 
-    def _mix(self, chosen: Subset, cutoff: float | None) -> None:
+    @cached_property
+    def _span_pushes(self) -> SpanPushes | None:
+        pool, candidates = self.pools[0], self.task.candidates
+        is_single = len(self.pools) == 1 and pool.entries
+        span = span_of(pool.batch, candidates, self.deadline) if is_single else None
+        return SpanPushes(span, pool, candidates, self._brackets) if span else None
+
+    def resisting(self, cutoff: float) -> list[Subset] | None:
+        """The open sets that the present span has been tried on. None if there is no span."""
+        if math.isinf(cutoff) or (pushes := self._span_pushes) is None:
+            return None
+        pushes.update(self._brackets)
+        return [chosen for chosen in pushes.tried if self.is_open(chosen, cutoff)]
+
+    def push_cheaply(self, chosen: Subset, cutoff: float | None) -> None:
+        """Raise a set's bound with no solve, as far as the cutoff if that can be done."""
         if cutoff is None or math.isinf(cutoff):
             return
+        self._mix(chosen, cutoff)
+        if self.is_open(chosen, cutoff) and (pushes := self._span_pushes):
+            pushes.update(self._brackets)
+            self.pushed.add((0, chosen))
+            if chosen not in pushes.tried:
+                pushes.push(chosen, self._levels(chosen, cutoff)[0], self.deadline)
+                self.notify()
+
+    def _mix(self, chosen: Subset, cutoff: float) -> None:
         for batch, pool in enumerate(self.pools):
             if batch % self._stride == 0:
                 if not self.is_open(chosen, cutoff):
@@ -244,7 +275,8 @@ class Run:
                 b: self.pools[b].push_goal(candidates, chosen, levels[b]) for b in free(unpushed)
             }
             return [PushJob(b, chosen, goal, self.deadline) for b, goal in goals.items()]
-        return [FitJob(b, chosen, self.precision, self.deadline) for b in free(unsolved)]
+        level = (1 - _PAST) / cutoff if cutoff and len(self.pools) == 1 else 0.0
+        return [FitJob(b, chosen, self.precision, self.deadline, level) for b in free(unsolved)]
 
     def _submit(self, job: FitJob | PushJob) -> Future:
         try:
@@ -252,7 +284,7 @@ class Run:
         except BrokenExecutor as error:
             return self._without_workers(job, error)
 
-    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | CheckedPlan | SolveError:
+    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | Bracket | SolveError:
         while True:
             try:
                 return future.result(timeout=min(1.0, self.deadline.remaining))
@@ -269,15 +301,15 @@ class Run:
         self.workers = inline(self.task.batches)
         return self.workers.submit(job)
 
-    def _absorb(self, job: FitJob | PushJob, answer: Fit | CheckedPlan | SolveError) -> None:
+    def _absorb(self, job: FitJob | PushJob, answer: Fit | Bracket | SolveError) -> None:
         if isinstance(answer, Fit):
             self.pools[job.batch].add(answer.bracket.checked)
             self.record(job.batch, answer)
-        elif isinstance(job, PushJob):
-            # A push that fails costs nothing but time: the restricted problem comes next.
-            if not isinstance(answer, SolveError):
-                self.pools[job.batch].add(answer)
-            self.pushed.add((job.batch, job.chosen))
-        elif isinstance(answer, SolveError):
+        elif isinstance(answer, Bracket):
+            self.pools[job.batch].add(answer.checked)
+            self._brackets += [answer] * (len(self.pools) == 1)
+        elif isinstance(job, FitJob):
             self.failures[job.chosen] = answer
+        if isinstance(job, PushJob):  # one that fails costs only time: the set's solve comes next
+            self.pushed.add((job.batch, job.chosen))
         self.count_solve()

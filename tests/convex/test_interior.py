@@ -4,19 +4,13 @@ import pytest
 from mip_objsel import generate
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.interior.cones import Cones, Scaling
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.program import Program
+from mip_objsel.convex.interior.squares import Squares, Tangent
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.convex.rows import row_store
 from mip_objsel.problem.batch import Batch
 from tests.cases import ALL_KINDS, TAIL_KINDS, random_instance
-
-
-def inside(cones, length, random):
-    point = random.uniform(0.1, 2, length)
-    point[cones.heads] += np.sqrt(cones.sums(point[: cones.length] ** 2))
-    return point
 
 
 @pytest.mark.parametrize(
@@ -29,29 +23,33 @@ def test_the_eliminations_solve_the_same_system_as_a_dense_solver(inputs, kinds)
         Batch(random_instance(0, kinds, inputs=inputs, limits=True).inputs),
         Minimax.of(np.arange(8), -1),
     )
-    program, cones = Program(form), Cones(form.cone_sizes)
+    program, squares = Program(form), Squares(form.cone_sizes)
     program.admit(0, np.arange(3))
-    rows, columns = len(program.rhs), len(program.cost)
-    scaling = Scaling(cones, inside(cones, rows, random), inside(cones, rows, random))
-    assert scaling.weigh(scaling.slacks) == pytest.approx(scaling.multipliers)
+    columns = len(program.cost)
+    point = random.normal(size=columns)
 
-    matrix = np.column_stack([program.times(unit) for unit in np.eye(columns)])
-    normal = matrix.T @ np.column_stack([scaling.weigh(column) for column in matrix.T])
-    residual, per_row = random.normal(size=columns), random.normal(size=rows)
-    step, image = Newton(Structure(program), scaling).solve(residual, per_row)
-    assert step == pytest.approx(
-        np.linalg.solve(normal, residual + matrix.T @ per_row), rel=1e-6, abs=1e-8
-    )
-    assert image == pytest.approx(matrix @ step)
+    def sides(variables):
+        return squares.values(program.times(variables) - program.rhs)
 
+    def jacobian(at):  # central differences are exact for quadratics
+        return (
+            np.column_stack([sides(at + unit) - sides(at - unit) for unit in np.eye(columns)]) / 2
+        )
 
-@pytest.mark.parametrize("seed", range(10))
-def test_the_longest_step_ends_on_the_boundary(seed):
-    random, cones = np.random.default_rng(seed), Cones(np.array([3, 5]))
-    point, direction = inside(cones, 10, random), random.normal(size=10)
-    end = point + cones.longest_step(point, direction) * direction
-    margins = [end[0] - np.linalg.norm(end[1:3]), end[3] - np.linalg.norm(end[4:8]), *end[8:]]
-    assert min(margins) == pytest.approx(0, abs=1e-9)
+    slacks, multipliers = random.uniform(0.5, 2, (2, len(sides(point))))
+    matrix, slopes = np.column_stack([program.times(u) for u in np.eye(columns)]), jacobian(point)
+    entries = np.array([squares.without_levels(column) for column in matrix.T])
+    normal = slopes.T @ (slopes * (multipliers / slacks)[:, None])
+    normal += 2 * entries * squares.spread(multipliers[: squares.count]) @ entries.T
+
+    tangent = Tangent(squares, program.times(point) - program.rhs)
+    residual, per_row = random.normal(size=columns), random.normal(size=len(matrix))
+    expected = np.linalg.solve(normal, residual + matrix.T @ per_row)
+    for exact, error in ((True, 1e-6), (False, 1e-3)):
+        newton = Newton(Structure(program), tangent, slacks, multipliers, exact)
+        step, image = newton.solve(residual, per_row)
+        assert step == pytest.approx(expected, abs=error * abs(expected).max())
+        assert tangent.change(image) == pytest.approx(slopes @ step, abs=error * abs(image).max())
 
 
 def test_each_voxel_is_stored_once_and_beamlet_ratios_are_thin():

@@ -4,21 +4,18 @@ NumPy and SciPy each bring a BLAS with a thread pool, and idle threads spin: lef
 fight over the cores. So a solve runs on one thread, and only large kernels, all SciPy's, get more.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
-from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.clock import NEVER, Deadline
+from mip_objsel.convex.interior.tiles import Tile
+from mip_objsel.problem.arrays import Array, Indices
 
-_FLOPS_FOR_THREADS = 1e9
-_CHUNK_ENTRIES = 1 << 21
+_STRIP = 64
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
-_HEAVY = 300.0
 
 
 @cache
@@ -32,47 +29,53 @@ class Threads:
     def __init__(self) -> None:
         self.available = min((each["num_threads"] for each in _controller().info()), default=1)
 
-    @contextmanager
-    def limited(self, flops: int = 0) -> Iterator[None]:
-        """One thread, or all of them for kernels with enough work."""
-        with _controller().limit(limits=self.available if flops >= _FLOPS_FOR_THREADS else 1):
-            yield
+    def lent(self, worthwhile: bool) -> AbstractContextManager:
+        """All of them, inside a stretch of `one`."""
+        if worthwhile and self.available > 1:
+            return _controller().limit(limits=self.available)
+        return nullcontext()
+
+    def one(self) -> AbstractContextManager:
+        return _controller().limit(limits=1)
 
 
-def weighted_gram(
-    rows: Array, single: np.ndarray, weights: Array, sizes: Array, deadline: Deadline
-) -> Array:
-    """The lower triangle of Σ weight·row·rowᵀ. `single` holds rows / sizes in single precision.
+class Gramian:
+    """The lower triangle of Σ weight·row·rowᵀ, summed tile by tile in each one's precision."""
 
-    Near the optimum a few binding rows outweigh the others by many orders, and what the others add
-    survives only in double precision. Those others are alike in weight, so among themselves single
-    precision does, at twice the speed. It only bends the direction: residuals stay exact.
-    """
-    loads = weights * sizes**2
-    ceiling = _HEAVY * np.median(loads) or 1.0
-    heavy = loads > ceiling
-    light = rank_update(single, np.flatnonzero(~heavy), loads / ceiling, deadline)
-    gram = rank_update(rows, np.flatnonzero(heavy), weights, deadline)
-    return blas.daxpy(light.ravel("F"), gram.ravel("F"), a=ceiling).reshape(gram.shape, order="F")
+    def __init__(self, width: int) -> None:
+        self.matrix = np.zeros((width, width), order="F")
+        self._scratch: dict[np.dtype, np.ndarray] = {}
+        """Fresh memory for each tile would cost a third of its time."""
 
-
-def rank_update(
-    rows: np.ndarray, chosen: np.ndarray, weights: Array, deadline: Deadline = NEVER
-) -> np.ndarray:
-    width = rows.shape[1]
-    syrk = blas.get_blas_funcs("syrk", (rows,))
-    gram = np.zeros((width, width), rows.dtype, order="F")
-    step = max(256, _CHUNK_ENTRIES // width)
-    for start in range(0, len(chosen), step):
-        deadline.check()
-        part = chosen[start : start + step]
-        scaled = rows[part]
+    def add(self, tile: Tile, weights: Array) -> None:
+        precision, columns, scale = tile.values.dtype, tile.columns, weights.max()
         # Far lighter rows would underflow into denormals, which are very slow.
-        scaled *= np.sqrt(np.maximum(weights[part], 1e-16 * (rows.dtype == np.float32))).astype(
-            rows.dtype
-        )[:, None]
-        gram = syrk(1.0, scaled.T, 1.0, gram, lower=True, overwrite_c=True)
-    return gram
+        used = np.flatnonzero(weights > scale * 1e-16 * (precision == np.float32))
+        if not (len(used) and len(columns)):
+            return
+        roots = np.sqrt(weights[used] / scale).astype(precision)[:, None]
+        scaled = (tile.values if len(used) == len(weights) else tile.values[used]) * roots
+        if precision == np.float64 and len(columns) == len(self.matrix):
+            blas.dsyrk(scale, scaled.T, 1.0, self.matrix, lower=True, overwrite_c=True)
+            return
+        if len(self._scratch.get(precision, ())) < len(columns) ** 2:
+            self._scratch = {precision: np.zeros(len(columns) ** 2, precision)}
+        own = self._scratch[precision][: len(columns) ** 2].reshape(len(columns), -1, order="F")
+        blas.get_blas_funcs("syrk", (scaled,))(
+            1.0, scaled.T, 0.0, own, lower=True, overwrite_c=True
+        )
+        self._scatter(own.T, columns, scale)
+
+    def _scatter(self, upper: np.ndarray, columns: Indices, scale: float) -> None:
+        """In strips, which skip most of the other triangle and leave litter in the rest of it."""
+        whole = self.matrix.T
+        for start in range(0, len(columns), _STRIP):
+            strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=np.float64)
+            if len(columns) == len(whole):
+                whole[start : start + _STRIP, start:] += strip
+            else:
+                places = columns[start : start + _STRIP, None] * len(whole) + columns[start:]
+                np.add.at(whole.ravel(), places.ravel(), strip.ravel())
 
 
 def cholesky(matrix: Array) -> Array:

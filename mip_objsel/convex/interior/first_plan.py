@@ -64,7 +64,8 @@ def _cleared(given: Input, store: RowStore, x: Array, shape: Array) -> FirstPlan
     clearance = np.minimum(_CLEARANCE * sizes, given.upper / 4 - given.lower / 4)
     limits, corner = store.inequalities, np.where(bounded, nearer, x - sizes)
     slacks = np.abs(limits.rhs - limits.factors * (store.matrix @ corner)[limits.rows])
-    spans = np.abs(limits.factors) * row_spans(store.matrix, sizes)[limits.rows]
+    spans = np.concatenate([row_spans(part, sizes) for part in store.matrix.parts])[limits.rows]
+    spans *= np.abs(limits.factors)
     units = np.maximum(slacks, spans)
     inside = np.clip(x, given.lower + clearance, given.upper - clearance)
     return FirstPlan(inside, sizes, np.where(units > 0, units, 1.0))
@@ -104,7 +105,7 @@ def _descended(given: Input, store: RowStore, start: FirstPlan, deadline: Deadli
                 for each, d in parts:
                     pull = 2 * over / observed[k] * each.signs * each.term.slopes(d)
                     np.add.at(slopes, each.rows, pull)
-        return np.sqrt(total), start.sizes * (slopes @ store.matrix) / (2 * np.sqrt(total))
+        return float(np.sqrt(total)), start.sizes * (slopes @ store.matrix) / (2 * np.sqrt(total))
 
     # The sizes may be far too small, so all variables first move off their bounds together.
     inward = np.sign(start.x - np.clip(given.reference, given.lower, given.upper))

@@ -1,32 +1,34 @@
-"""Mehrotra's predictor-corrector method with Gondzio's correctors, on a weighted central path.
+"""The primal-dual method on a whole program: its iterate, its directions and its proposals.
 
 Most dose limits never come near binding, so an inequality joins the program only once an iterate
 approaches it. An infeasible interior-point method can take in new rows at any iteration.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from mip_objsel.convex.backend import Proposal, Proposals
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.interior.cones import Cones, Scaling
 from mip_objsel.convex.interior.first_plan import first_plan
 from mip_objsel.convex.interior.newton import Newton, Structure
+from mip_objsel.convex.interior.path import Direction, corrected
 from mip_objsel.convex.interior.program import Program
+from mip_objsel.convex.interior.squares import Squares, Tangent
 from mip_objsel.convex.interior.start import starting_point
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import Deadline
 
 _MOST_ITERATIONS = 120
-_CORRECTORS = 2
-_TO_THE_BOUNDARY = 0.99
 # Both are shares of a row's unit.
-_NEAR = 0.08
+_NEAR = 0.15
 _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
 _SMALL_GAP, _SMALLEST_GAP = 1e-9, 1e-15
+_FINE_GAP = 1e-3
+"""Above this, directions are found in single precision. Residuals are always exact."""
+_SURROUNDINGS = 3e-3
+"""At this gap an iterate is near the optimum, and still has room to move."""
 _PROGRESS = 100
 """A check can be dear, so the next waits until the gap has fallen so many times."""
 
@@ -55,9 +57,12 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
     for iteration in range(1, _MOST_ITERATIONS + 1):
         deadline.check()
         try:
-            with iterate.structure.threads.limited(), np.errstate(all="raise", under="ignore"):
+            with iterate.program.threads.one(), np.errstate(all="raise", under="ignore"):
                 iterate.advance()
         except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
+            if not iterate.is_fine:
+                iterate.is_fine = True
+                continue
             yield iterate.proposal(final=True)
             return
         if final := iterate.gap < checked_below or iteration == _MOST_ITERATIONS:
@@ -67,26 +72,11 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
             return
 
 
-class _Direction(NamedTuple):
-    variables: Array
-    slacks: Array
-    multipliers: Array
-    primal_length: float
-    dual_length: float
-
-    @property
-    def reach(self) -> float:
-        return min(1.0, self.primal_length) + min(1.0, self.dual_length)
-
-
 class _Iterate:
     def __init__(self, program: Program) -> None:
         form = program.form
-        self.program, self.structure, self.cones = (
-            program,
-            Structure(program),
-            Cones(form.cone_sizes),
-        )
+        self.program, self.structure = program, Structure(program)
+        self.squares = squares = Squares(form.cone_sizes)
         first = [first_plan(given, program.deadline) for given in form.batch.inputs]
         start = starting_point(program, [each.x for each in first])
         self.variables, emphasis, self.constraint_emphasis = start
@@ -96,32 +86,29 @@ class _Iterate:
             for store, each in zip(form.stores, first, strict=True)
         ]
         least[0][form.outer_rows] = _LEAST_SLACK
-        self.slacks = program.rhs - program.times(self.variables)
-        cut = self.cones.length
-        self.slacks[cut:] = np.maximum(self.slacks, np.concatenate(least))[cut:]
-        thin_rows = len(self.slacks) - form.row_count
-        self.emphasis = np.r_[emphasis, np.full(thin_rows, self.constraint_emphasis)]
-        self.emphasis[:cut] = self.cones.spread(self.emphasis[self.cones.heads])
-        self.multipliers = self.emphasis * self.cones.inverse(self.slacks)
+        self._first_limit = squares.count + form.row_count - squares.length
+        self.slacks = -squares.values(program.times(self.variables) - program.rhs)
+        linear = self.slacks[squares.count :]
+        np.maximum(linear, np.concatenate(least)[squares.length :], out=linear)
+        on_limits = np.full(len(self.slacks) - self._first_limit, self.constraint_emphasis)
+        self.emphasis = np.r_[emphasis[squares.heads], emphasis[squares.length :], on_limits]
+        self.multipliers = self.emphasis / self.slacks
         self.first_slacks = self.slacks
-        self._admit([store.tightest for store in form.stores])
-        self._measure()
+        self.is_fine = False
+        self.surroundings: tuple[Array, ...] = ()
+        self._measure([store.tightest for store in form.stores])
 
-    @property
-    def _degree(self) -> float:
-        return self.emphasis[self.cones.heads].sum() + self.emphasis[self.cones.length :].sum()
-
-    def _admit(self, regardless: list[Indices] | None = None) -> None:
+    def _admit(self, products: Array, regardless: list[Indices] | None) -> None:
         """Take in the inequalities that the plans are near, each on the central path."""
         program = self.program
-        product = self.constraint_emphasis * (self.slacks @ self.multipliers) / self._degree
+        product = self.constraint_emphasis * (self.slacks @ self.multipliers) / self.emphasis.sum()
         slacks = []
-        for member, x in enumerate(program.plan(self.variables)):
-            left_out, store = program.row_of[member] < 0, program.form.stores[member]
-            if not left_out.any():
+        for member, (block, run) in enumerate(zip(program.blocks, program.slot_runs, strict=True)):
+            if not (left_out := program.row_of[member] < 0).any():
                 continue
-            limits, units = store.inequalities, self.units[member]
-            room = (limits.rhs - limits.factors * (store.matrix @ x)[limits.rows]) / units
+            limits, units = block.store.inequalities, self.units[member]
+            sides = limits.factors * products[run][block.first_stored + limits.rows]
+            room = (limits.rhs - sides) / units
             near = left_out & (room < _NEAR)
             if regardless:
                 near[regardless[member]] = True
@@ -135,86 +122,64 @@ class _Iterate:
             self.multipliers = np.concatenate([self.multipliers, product / new])
             self.emphasis = np.append(self.emphasis, np.full(len(new), self.constraint_emphasis))
 
-    def _measure(self) -> None:
+    def _measure(self, regardless: list[Indices] | None = None) -> None:
         program = self.program
-        self.primal_residual = program.times(self.variables) + self.slacks - program.rhs
+        self._admit(products := program.all_products(self.variables), regardless)
+        rows = program.rows_from(products, self.variables[program.plan_size :])
+        rows -= program.rhs
+        self.tangent = Tangent(self.squares, rows)
+        self.primal_residual = self.squares.values(rows) + self.slacks
         self.dual_residual = program.cost + program.curvature * self.variables
-        self.dual_residual += program.transposed_times(self.multipliers)
+        self.dual_residual += program.transposed_times(self.tangent.on_rows(self.multipliers))
         self.gap = float(self.slacks @ self.multipliers)
 
     def advance(self) -> None:
-        cones, slacks, multipliers = self.cones, self.slacks, self.multipliers
-        scaling = Scaling(cones, slacks, multipliers)
-        direction_to = partial(self._direction, Newton(self.structure, scaling), scaling)
-
-        affine = direction_to(self.primal_residual, -multipliers)
-        predicted = (slacks + min(1.0, affine.primal_length) * affine.slacks) @ (
-            multipliers + min(1.0, affine.dual_length) * affine.multipliers
-        )
-        centring = min(1.0, predicted / self.gap) ** 3
-        products = self.emphasis * (centring * self.gap / self._degree)
-        # Where rows leave no interior, closing the residual ahead of the gap blows up multipliers.
-        direction_to = partial(direction_to, (1 - centring) * self.primal_residual)
-        target = products * cones.inverse(slacks) - multipliers
-        target -= scaling.second_order(affine.slacks, affine.multipliers)
-        best = direction_to(target)
-        for _ in range(_CORRECTORS):
-            if min(best.primal_length, best.dual_length) > 0.9:
-                break
-            target = target + self._centring(best, products)
-            corrected = direction_to(target)
-            if corrected.reach < 1.01 * best.reach:
-                break
-            best = corrected
-
-        primal = min(1.0, _TO_THE_BOUNDARY * best.primal_length)
-        dual = min(1.0, _TO_THE_BOUNDARY * best.dual_length)
+        slacks, multipliers, gap = self.slacks, self.multipliers, self.gap
+        self.is_fine |= gap < _FINE_GAP
+        newton = Newton(self.structure, self.tangent, slacks, multipliers, self.is_fine)
+        direction_to = partial(self._direction, newton)
+        step = corrected(direction_to, slacks, multipliers, self.emphasis, self.primal_residual)
+        primal, dual = step.lengths
         if self.program.curvature.any():
             primal = dual = min(primal, dual)
-        self.variables = self.variables + primal * best.variables
-        self.slacks = slacks + primal * best.slacks
-        self.multipliers = multipliers + dual * best.multipliers
-        self._admit()
+        self.variables = self.variables + primal * step.variables
+        self.slacks = slacks + primal * step.slacks
+        self.multipliers = multipliers + dual * step.multipliers
         self._measure()
+        if len(self.program.blocks) == 1 and self.gap < _SURROUNDINGS and not self.surroundings:
+            self.surroundings = (*self.program.plan(self.variables), *newton.responses())
 
-    def _direction(
-        self, newton: Newton, scaling: Scaling, residual: Array, target: Array
-    ) -> _Direction:
-        """The Newton direction with Δmultipliers + W⁻²·Δslacks = target."""
-        program = self.program
+    def _direction(self, newton: Newton, residual: Array, target: Array) -> Direction:
+        """The Newton direction with Δmultipliers + weights·Δslacks = target."""
+        program, tangent = self.program, self.tangent
         program.deadline.check()
-        pull = target + scaling.weigh(residual)
-        variables, rows = newton.solve(-self.dual_residual, -pull)
-        multipliers = pull + scaling.weigh(rows)
+        pull = target + newton.weights * residual
+        variables, rows = newton.solve(-self.dual_residual, -tangent.on_rows(pull))
+        change = tangent.change(rows)
+        multipliers = pull + newton.weights * change
         if self.gap < 100 * _SMALL_GAP:  # the system is ill-conditioned by now, so refine once
+            on_rows = tangent.on_rows(multipliers)
+            on_rows[: self.squares.length] += newton.bending * self.squares.without_levels(rows)
             left = self.dual_residual + program.curvature * variables
-            more, more_rows = newton.solve(-left, -multipliers)
-            variables, rows = variables + more, rows + more_rows
-            multipliers += scaling.weigh(more_rows)
-        slacks = -residual - rows
-        primal_length = self.cones.longest_step(self.slacks, slacks)
-        dual_length = self.cones.longest_step(self.multipliers, multipliers)
-        return _Direction(variables, slacks, multipliers, primal_length, dual_length)
-
-    def _centring(self, direction: _Direction, products: Array) -> Array:
-        """Gondzio's correction: bring back the rows that would stray on a longer step."""
-        primal = min(1.0, 1.3 * direction.primal_length + 0.2)
-        dual = min(1.0, 1.3 * direction.dual_length + 0.2)
-        trial = (self.slacks + primal * direction.slacks) * (
-            self.multipliers + dual * direction.multipliers
+            more, more_rows = newton.solve(-left, -on_rows)
+            variables, rows, further = variables + more, rows + more_rows, tangent.change(more_rows)
+            change, multipliers = change + further, multipliers + newton.weights * further
+        step = Direction(
+            (self.slacks, self.multipliers), variables, -residual - change, multipliers
         )
-        change = np.maximum(np.clip(trial, products / 10, products * 10) - trial, -10 * products)
-        cut = self.cones.length
-        change[:cut] = 0.0
-        change[cut:] /= self.slacks[cut:]
-        return change
+        step.bend = self.squares.squares(rows)
+        return step
 
     def proposal(self, final: bool) -> Proposal:
-        program, variables = self.program, self.variables
+        program, variables, limits = self.program, self.variables, slice(self._first_limit, None)
         value = float((program.cost + program.curvature * variables / 2) @ variables)
         # A residual within the row's slack leaves the row met.
-        broken = (self.primal_residual - self.slacks)[program.form.row_count :]
-        feasible = (broken < 1e-7 * self.first_slacks[program.form.row_count :]).all()
-        dual = partial(program.dual, self.multipliers)
-        upper = value if feasible else np.inf
-        return Proposal(program.plan(variables), dual, value - self.gap, upper, final)
+        broken = self.primal_residual - self.slacks
+        feasible = (broken[limits] < 1e-7 * self.first_slacks[limits]).all()
+        # What the squares have outgrown their levels by is not yet in the value.
+        hidden = (self.multipliers * broken.clip(0))[: self._first_limit].sum()
+        dual = partial(program.dual, self.tangent.on_rows(self.multipliers))
+        upper = value + hidden if feasible else np.inf
+        return Proposal(
+            program.plan(variables), dual, value - self.gap, upper, final, self.surroundings
+        )

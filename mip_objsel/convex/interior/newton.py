@@ -1,4 +1,6 @@
-"""The Newton system AᵀW⁻²A, solved by eliminating its variables from the inside out.
+"""The Newton system, solved by eliminating its variables from the inside out.
+
+Its matrix is JᵀWJ for the inequalities' Jacobian J and weights W, plus the squares' curvature.
 
 1. Each z meets one voxel and its term's aggregate. With the aggregate's rank-one part set aside the
    block of the z is diagonal, so they drop out in closed form.
@@ -14,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mip_objsel.convex.interior.cones import Scaling
-from mip_objsel.convex.interior.dense import Threads, cholesky
+from mip_objsel.convex.interior.dense import cholesky
 from mip_objsel.convex.interior.program import Program
+from mip_objsel.convex.interior.squares import Tangent
 from mip_objsel.problem.arrays import Array, Indices
 
 
@@ -28,9 +30,6 @@ class _Border:
     outer: slice
     rows: Indices
     """The rows that hold the deviations of this input's terms."""
-    cells: Indices
-    """For each such row, its place in a table of terms by dense slots."""
-    columns: int
 
 
 class Structure:
@@ -38,7 +37,7 @@ class Structure:
 
     def __init__(self, program: Program) -> None:
         form = program.form
-        self.program, self.outer, self.threads = program, form.outer, Threads()
+        self.program, self.outer = program, form.outer
         terms = form.terms
         self.levels = np.array([placed.level for placed in terms])
         self.term_of_row = np.zeros(form.row_count, dtype=np.intp)
@@ -86,65 +85,62 @@ class Structure:
         self.borders = [self._border(member) for member in range(len(program.blocks))]
 
     def _border(self, member: int) -> _Border:
-        program, form = self.program, self.program.form
-        own = [index for index, placed in enumerate(form.terms) if placed.member == member]
-        block, first, last = program.blocks[member], form.terms[own[0]], form.terms[own[-1]]
-        rows = np.concatenate([np.r_[form.terms[index].deviations] for index in own])
-        dense = program.slots[rows] - program.slot_runs[member].start - block.first_dense
-        columns = int(dense.max()) + 1
+        terms = self.program.form.terms
+        own = [index for index, placed in enumerate(terms) if placed.member == member]
+        first, last = terms[own[0]], terms[own[-1]]
         return _Border(
             terms=slice(own[0], own[-1] + 1),
             outer=slice(first.level, max(last.level, last.centre) + 1),
-            rows=rows,
-            cells=(self.term_of_row[rows] - own[0]) * columns + dense,
-            columns=columns,
+            rows=np.concatenate([np.r_[terms[index].deviations] for index in own]),
         )
 
 
 class Newton:
-    """The factorised system at one scaling."""
+    """The factorised system at one iterate. Unless `exact`, its products are single precision."""
 
-    def __init__(self, structure: Structure, scaling: Scaling) -> None:
-        self.structure, self.program = structure, structure.program
-        weights = self._eliminate_hinges(scaling)
-        self._factorise(weights, scaling)
+    def __init__(
+        self, structure: Structure, tangent: Tangent, slacks: Array, multipliers: Array, exact: bool
+    ) -> None:
+        self.structure, self.program, self.exact = structure, structure.program, exact
+        self.weights = multipliers / slacks
+        """Of each inequality."""
+        count = tangent.squares.count
+        self.bending = tangent.squares.spread(2 * multipliers[:count])
+        self._factorise(self._eliminate_hinges(tangent))
 
-    def _eliminate_hinges(self, scaling: Scaling) -> Array:
+    def _eliminate_hinges(self, tangent: Tangent) -> Array:
         """Step 1. Returns each row's weight once the z are gone.
 
-        Each term is left with the rank-one part stiffness·(along_rows·ρ + along_level·e)².
+        Each term is left with the rank-one part stiffness·(along_rows·ρ − e)².
         """
-        s, form, weights = self.structure, self.program.form, scaling.weights
-        count, heads = len(s.levels), scaling.cones.heads
+        s, form, count = self.structure, self.program.form, len(self.structure.levels)
+        weights = np.concatenate([self.bending, self.weights[len(s.squares) :]])
         pull, own = weights[s.hinge_rows], weights[s.own_rows]
         self.hinge_diagonal = pull + own
         self.following = pull / self.hinge_diagonal
         """How much of a change in ρ its z follows."""
-        reduced = weights.copy()
-        reduced[s.hinge_rows] = own * self.following
+        weights[s.hinge_rows] = own * self.following
 
         self.along_hinges = s.hinge_shares.copy()
-        self.along_hinges[s.square_hinges] = scaling.axis[s.own_rows[s.square_hinges]]
+        self.along_hinges[s.square_hinges] = tangent.slopes[s.own_rows[s.square_hinges]]
         self.along_rows = np.zeros(form.row_count)
         self.along_rows[s.hinge_rows] = self.along_hinges * self.following
-        self.along_rows[s.direct_squares] = scaling.axis[s.direct_squares]
-        self.along_level = np.full(count, -1.0)
-        self.along_level[s.squares] = -(scaling.axis[heads] + scaling.axis[heads + 1]) / 2
+        self.along_rows[s.direct_squares] = tangent.slopes[s.direct_squares]
 
         compliance = np.full(count, np.inf)
         compliance[s.means] = 1 / weights[s.mean_rows]
-        compliance[s.squares] = 1 / (2 * scaling.cone_weights)
+        compliance[s.squares] = 1 / self.weights[: len(s.squares)]
         give = self.along_hinges**2 / self.hinge_diagonal
         self.stiffness = 1 / (compliance + np.bincount(s.term_of_hinge, give, count))
-        return reduced
+        return weights
 
-    def _factorise(self, weights: Array, scaling: Scaling) -> None:
+    def _factorise(self, weights: Array) -> None:
         """Steps 2 and 3."""
         s, program, form = self.structure, self.program, self.program.form
         count, partnered = len(s.levels), s.partnered
         # The rank-one parts and the rows with a partner, on the outer variables.
         self.along_outer = np.zeros((count, s.outer))
-        self.along_outer[np.arange(count), s.levels] = self.along_level
+        self.along_outer[np.arange(count), s.levels] = -1.0
         on_partner = np.bincount(s.term_of_row[partnered], self.along_rows[partnered], count)
         self.along_outer[np.arange(count), s.partners] += s.is_tail - on_partner
         coupling = np.zeros(form.row_count)
@@ -158,20 +154,15 @@ class Newton:
         self.factors, self.couplings, self.along_plans = [], [], []
         for block, slots, border in zip(program.blocks, program.slot_runs, s.borders, strict=True):
             terms, rows = border.terms, border.rows
-            shape = (terms.stop - terms.start, border.columns)
-            tables = [
-                np.bincount(border.cells, values[rows] * form.factor[rows], shape[0] * shape[1])
-                for values in (self.along_rows, coupling)
-            ]
-            on_plan = np.concatenate(tables).reshape(-1, shape[1]) @ block.dense[: shape[1]]
-            along_plan, partner_plan = on_plan[: shape[0]], on_plan[shape[0] :]
+            on_rows = np.array([self.along_rows[rows], coupling[rows]]) * form.factor[rows]
+            along_plan, partner_plan = block.by_term(on_rows, self.exact)
             along_outer = self.along_outer[terms, border.outer]
             stiff = along_plan.T * self.stiffness[terms]
 
             cross = stiff @ along_outer
             cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
             rank_ones = along_plan.T * np.sqrt(self.stiffness[terms])
-            with s.threads.limited(block.dense.size * block.width):
+            with program.threads.lent(block.is_large):
                 gram = block.gram(by_slot[slots])
                 factor = cholesky(
                     blas.dsyrk(1.0, rank_ones, 1.0, gram, lower=True, overwrite_c=True)
@@ -185,8 +176,15 @@ class Newton:
             self.along_plans.append(along_plan)
         self.outer_factor = cholesky(outer)
 
+    def responses(self) -> Array:
+        """For each of the goal's objectives, the way in which a single plan moves to lower it."""
+        on_outer = self.structure.outer_rows[: len(self.program.form.goal.objectives)].T
+        outer, _ = lapack.dpotrs(self.outer_factor, on_outer, lower=True)
+        moves = self.couplings[0] @ outer[self.structure.borders[0].outer]
+        return blas.dtrsm(1.0, self.factors[0], moves, lower=True, trans_a=1).T
+
     def solve(self, residual: Array, per_row: Array) -> tuple[Array, Array]:
-        """The Δv with AᵀW⁻²A·Δv = residual + Aᵀ·per_row, and A·Δv."""
+        """The Δv with matrix·Δv = residual + Aᵀ·per_row, and A·Δv."""
         s, program = self.structure, self.program
         size, count = program.plan_size, len(s.levels)
         on_auxiliaries = residual[size:] + program.on_auxiliaries(per_row)
@@ -195,7 +193,9 @@ class Newton:
         strain = self.stiffness * np.bincount(s.term_of_hinge, self.along_hinges * hinges, count)
         per_row = per_row.copy()
         per_row[s.hinge_rows] += self.following * on_hinges
-        on_plans = residual[:size] + program.gathered(program.by_slot(program.factors * per_row))
+        on_plans = residual[:size] + program.gathered(
+            program.by_slot(program.factors * per_row), self.exact
+        )
         on_outer = on_outer - strain @ self.along_outer
         on_outer -= np.bincount(
             s.tail_centres, (self.following * on_hinges)[s.tail_hinges], s.outer
@@ -222,7 +222,7 @@ class Newton:
             on_plans[run] = blas.dtrsv(factor, on_plan, lower=True, trans=1)
             stretch[border.terms] += along_plan @ on_plans[run]
 
-        products = program.products(on_plans)
+        products = program.products(on_plans, self.exact)
         strain += self.stiffness * stretch
         hinges += self.following * s.hinge_factors * products[s.hinge_slots]
         hinges[s.tail_hinges] -= self.following[s.tail_hinges] * outer[s.tail_centres]

@@ -6,6 +6,8 @@ import numpy as np
 
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.interior.block import Block
+from mip_objsel.convex.interior.dense import Threads
+from mip_objsel.convex.rows import StoredTerm
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.certificate import Dual
@@ -20,8 +22,12 @@ class Program:
     """
 
     def __init__(self, form: ConicForm, deadline: Deadline = NEVER) -> None:
-        self.form, self.deadline = form, deadline
-        self.blocks = [Block(store, deadline) for store in form.stores]
+        self.form, self.deadline, self.threads = form, deadline, Threads()
+        terms: list[list[StoredTerm]] = [[] for _ in form.stores]
+        for placed in form.terms:
+            terms[placed.member].append(placed.stored)
+        pairs = zip(form.stores, terms, strict=True)
+        self.blocks = [Block(store, own, self.threads, deadline) for store, own in pairs]
         self.slot_runs = _runs([block.capacity for block in self.blocks])
         self.plan_runs = _runs([block.width for block in self.blocks])
         self.plan_size = self.plan_runs[-1].stop
@@ -31,15 +37,12 @@ class Program:
         self._products = np.zeros(self.slot_runs[-1].stop)
 
         self.slots = np.zeros(form.row_count, dtype=np.intp)
-        for member, block in enumerate(self.blocks):
-            terms = [placed for placed in form.terms if placed.member == member]
-            block.carry(np.concatenate([placed.stored.rows for placed in terms]))
-            for placed in terms:
-                slots = block.carry(placed.stored.rows)
-                self.slots[placed.deviations] = self.slot_runs[member].start + slots
+        for placed in form.terms:
+            first = self.slot_runs[placed.member].start + self.blocks[placed.member].first_stored
+            self.slots[placed.deviations] = first + placed.stored.rows
         self.factors, self.rhs = form.factor, form.rhs
         self._thin_rows = [
-            self._append(run.start + np.arange(block.first_dense), 1.0, block.thin.rhs)
+            self._append(run.start + np.arange(block.first_stored), 1.0, block.thin.rhs)
             for block, run in zip(self.blocks, self.slot_runs, strict=True)
         ]
         self.row_of = [np.full(len(store.inequalities.rhs), -1) for store in form.stores]
@@ -52,24 +55,33 @@ class Program:
         return np.arange(len(self.rhs) - len(rhs), len(self.rhs))
 
     def admit(self, member: int, inequalities: Indices) -> None:
-        limits = self.form.stores[member].inequalities
-        slots = self.slot_runs[member].start + self.blocks[member].carry(limits.rows[inequalities])
+        limits, block = self.form.stores[member].inequalities, self.blocks[member]
+        block.carry(limits.rows[inequalities])
+        slots = self.slot_runs[member].start + block.first_stored + limits.rows[inequalities]
         rows = self._append(slots, limits.factors[inequalities], limits.rhs[inequalities])
         self.row_of[member][inequalities] = rows
 
     def by_slot(self, per_row: Array) -> Array:
         return np.bincount(self.slots, per_row, len(self._products)).astype(float, copy=False)
 
-    def products(self, plans: Array) -> Array:
+    def all_products(self, plans: Array) -> Array:
         """Each slot's row times its input's plan. The array is reused by the next call."""
         for block, slots, plan in zip(self.blocks, self.slot_runs, self.plan_runs, strict=True):
-            block.times(plans[plan], self._products[slots])
+            block.times_all(plans[plan], self._products[slots])
         return self._products
 
-    def gathered(self, per_slot: Array) -> Array:
+    def products(self, plans: Array, exact: bool = True) -> Array:
+        """The same for the rows that are carried."""
+        for block, slots, plan in zip(self.blocks, self.slot_runs, self.plan_runs, strict=True):
+            block.times(plans[plan], self._products[slots], exact)
+        return self._products
+
+    def gathered(self, per_slot: Array, exact: bool = True) -> Array:
         """The transpose of `products`."""
         pairs = zip(self.blocks, self.slot_runs, strict=True)
-        return np.concatenate([block.transposed_times(per_slot[run]) for block, run in pairs])
+        return np.concatenate(
+            [block.transposed_times(per_slot[run], exact) for block, run in pairs]
+        )
 
     def rows_from(self, products: Array, auxiliaries: Array) -> Array:
         """A·v, from the products of v's plans and from its auxiliaries."""

@@ -17,13 +17,13 @@ from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.kinds import Aggregate
 
 # In units of f(x̂). The iteration count changes by a tenth or so when any of these is tripled.
-_LEVEL_SLACK = 0.05
+_LEVEL_SLACK = 0.15
 _HINGE_WIDTH = 1.0
 _TAIL_WIDTH = 0.5
 _SQUARED_HINGE_WIDTH = 0.5
 _CONSTRAINT_GAP = 0.3
 _COOL = 2.0
-_TALL = 40  # rows for each variable
+_TALL = 100  # rows for each variable
 
 
 class Start(NamedTuple):
@@ -100,5 +100,5 @@ def _lift(placed: PlacedTerm, rho: Array, part: float, auxiliaries: Array, empha
             auxiliaries[placed.hinges] = rho = (rho + np.hypot(rho, width)) / 2
             emphasis[placed.deviations] = width**2 / 2
         level = (1 + 1e-6) * (rho @ rho) + slack
-        emphasis[placed.aggregate.start] = 2 * slack
+        emphasis[placed.aggregate.start] = slack
     auxiliaries[placed.level] = level

@@ -1,0 +1,68 @@
+"""One step of Mehrotra's predictor-corrector method with Gondzio's correctors.
+
+The path is weighted: each inequality keeps slack × multiplier in proportion to its `emphasis`.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mip_objsel.problem.arrays import Array
+
+_CORRECTORS = 3
+_TO_THE_BOUNDARY = 0.99
+
+
+class Direction:
+    """A Newton direction from a point. `bend` is what a whole step adds to the first residuals."""
+
+    def __init__(
+        self, point: tuple[Array, Array], variables: Array, slacks: Array, multipliers: Array
+    ) -> None:
+        self.variables, self.slacks, self.multipliers = variables, slacks, multipliers
+        self.point, self.bend = point, np.zeros(0)
+
+    @cached_property
+    def room(self) -> Array:
+        """How far the slacks and the multipliers can go before one is 0, up to 2."""
+        moves = zip(self.point, (self.slacks, self.multipliers), strict=True)
+        return 1 / np.array([max(-(move / start).min(), 0.5) for start, move in moves])
+
+    @property
+    def lengths(self) -> Array:
+        """Of the primal and of the dual step."""
+        return np.minimum(1.0, _TO_THE_BOUNDARY * self.room)
+
+    def products(self, lengths: Array) -> Array:
+        primal, dual = np.minimum(lengths, 1.0)
+        return (self.point[0] + primal * self.slacks) * (self.point[1] + dual * self.multipliers)
+
+
+def corrected(
+    direction_to: Callable[[Array, Array], Direction],
+    slacks: Array,
+    multipliers: Array,
+    emphasis: Array,
+    residual: Array,
+) -> Direction:
+    """`direction_to(residual, target)` has Δmultipliers + weights·Δslacks = target."""
+    affine, gap = direction_to(residual, -multipliers), slacks @ multipliers
+    centring = min(1.0, affine.products(affine.room).sum() / gap) ** 3
+    products = emphasis * (centring * gap / emphasis.sum())
+    # Where rows leave no interior, closing the residual ahead of the gap blows up multipliers.
+    curved = len(affine.bend)
+    residual = np.r_[residual[:curved] + affine.bend, (1 - centring) * residual[curved:]]
+    target = (products - affine.slacks * affine.multipliers) / slacks - multipliers
+    best = direction_to(residual, target)
+    for _ in range(_CORRECTORS):
+        if best.room.min() > 0.9:
+            break
+        # Bring back the rows that would stray on a longer step.
+        trial = best.products(1.3 * best.room + 0.2)
+        change = np.maximum(np.clip(trial, products / 10, products * 10) - trial, -10 * products)
+        target = target + change / slacks
+        if (better := direction_to(residual, target)).lengths.sum() < 1.01 * best.lengths.sum():
+            break
+        best = better
+    return best

@@ -1,0 +1,71 @@
+"""The span of known plans, and of the directions in which they move when the shares change."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mip_objsel.convex import interior
+from mip_objsel.convex.conic import ConicForm
+from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.interior.first_plan import FirstPlan, first_plan
+from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.clock import Deadline
+from mip_objsel.problem.kinds import Aggregate
+from mip_objsel.problem.task import Subset
+
+_WIDEST = 120
+_INDEPENDENT = 1e-6
+
+
+class Span:
+    """An orthonormal basis in the variables' sizes, and the stored rows' products with it."""
+
+    def __init__(self, form: ConicForm, first: FirstPlan) -> None:
+        self.form, self.store, self.first = form, form.stores[0], first
+        self.basis = np.zeros((len(first.x), 0))
+        self.products = np.zeros((self.store.matrix.shape[0], 0))
+        self._vectors: list[Array] = []
+        self._extend([first.x])  # which is clear of the bounds, and so gives the span an interior
+
+    def coordinates(self, x: Array) -> Array:
+        return (x / self.first.sizes) @ self.basis
+
+    def plan(self, coordinates: Array) -> Array:
+        return self.first.sizes * (self.basis @ coordinates)
+
+    def add(self, vectors: Sequence[Array]) -> None:
+        """If they need room, the oldest go, but for the first: those are the whole pool's."""
+        self._extend(vectors)
+        self._vectors += vectors
+        if self.basis.shape[1] > _WIDEST:
+            del self._vectors[_WIDEST // 3 : -_WIDEST // 2]
+            kept = [self.coordinates(x) for x in (self.first.x, *self._vectors)]
+            turn = np.linalg.qr(np.column_stack(kept))[0]
+            self.basis, self.products = self.basis @ turn, self.products @ turn
+
+    def _extend(self, vectors: Sequence[Array]) -> None:
+        known, sizes = self.basis.shape[1], self.first.sizes
+        for x in vectors:
+            rest = x / sizes
+            for _ in range(2):
+                rest = rest - self.basis @ (rest @ self.basis)
+            if (length := np.linalg.norm(rest)) > _INDEPENDENT * np.linalg.norm(x / sizes):
+                self.basis = np.column_stack([self.basis, rest / length])
+        if self.basis.shape[1] > known:
+            new = self.store.matrix @ (sizes[:, None] * self.basis[:, known:])
+            self.products = np.hstack([self.products, new])
+
+
+def span_of(batch: Batch, candidates: Subset, deadline: Deadline) -> Span | None:
+    """For one input that the interior-point method suits, and whose maxima stand alone."""
+    if len(batch.inputs) > 1:
+        return None
+    form = ConicForm(batch, Minimax.of(np.array(candidates), 0.0), deadline)
+    if not interior.suits(form) or any(limit.is_flat for limit in batch.inputs[0].limits):
+        return None
+    for terms in form.stores[0].terms.values():
+        maxima = (t.term.kind.aggregate is Aggregate.MAX and len(t.term) > 1 for t in terms)
+        if len(terms) > 1 and any(maxima):
+            return None
+    return Span(form, first_plan(batch.inputs[0], deadline))

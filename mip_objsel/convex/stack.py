@@ -1,0 +1,48 @@
+"""Sparse matrices one above another, without copying the large ones."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+from scipy import sparse
+
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_blocks
+
+LARGE = 2_000_000
+"""In non-zeros. Smaller matrices are joined, since each part costs a call."""
+
+
+class Stack:
+    __array_ufunc__ = None  # so that vector @ stack comes here
+
+    def __init__(self, matrices: Sequence[Matrix]) -> None:
+        self.parts: list[Matrix] = []
+        for is_large, run in groupby(matrices, lambda matrix: matrix.nnz >= LARGE):
+            own = list(run)
+            self.parts += own if is_large or len(own) == 1 else [sparse.vstack(own, format="csr")]
+        self._starts = np.cumsum([0] + [part.shape[0] for part in self.parts])
+        self._transposes = [part.T for part in self.parts]
+        self.shape = int(self._starts[-1]), int(matrices[0].shape[1])
+        self.nnz = sum(part.nnz for part in self.parts)
+
+    def blocks(self) -> Iterator[Matrix]:
+        return (block for part in self.parts for _, block in row_blocks(part))
+
+    def __matmul__(self, x: Array) -> Array:
+        return np.concatenate([part @ x for part in self.parts])
+
+    def __rmatmul__(self, y: Array) -> Array:
+        product = np.zeros(self.shape[1])
+        for transpose, own in zip(self._transposes, np.split(y, self._starts[1:-1]), strict=True):
+            if own.any():
+                product += transpose @ own
+        return product
+
+    def __getitem__(self, rows: Indices) -> Matrix:
+        if len(self.parts) == 1:
+            return self.parts[0][rows]
+        order = np.argsort(rows, kind="stable")
+        runs = np.split(rows[order], np.searchsorted(rows[order], self._starts[1:-1]))
+        triples = zip(self.parts, runs, self._starts, strict=False)
+        joined = sparse.vstack([part[run - start] for part, run, start in triples], format="csr")
+        return joined if (np.diff(rows) >= 0).all() else joined[np.argsort(order)]

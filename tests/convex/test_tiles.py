@@ -1,0 +1,78 @@
+"""Large matrices in tiles, stacks and blocks give what they would give whole."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import nnls
+
+from mip_objsel import InputError, generate
+from mip_objsel.convex import stack
+from mip_objsel.convex.interior.dense import Gramian
+from mip_objsel.convex.interior.least_squares import nonnegative_least_squares
+from mip_objsel.convex.interior.tiles import tiled
+from mip_objsel.convex.restricted import solve_restricted
+from mip_objsel.convex.stack import Stack
+from mip_objsel.problem import arrays, memory
+from mip_objsel.problem.batch import Batch
+
+
+@pytest.fixture(scope="module")
+def banded():
+    """Each row reaches a tenth of the columns. Rows and columns are shuffled."""
+    random = np.random.default_rng(0)
+    distances = np.subtract.outer(random.uniform(size=6000), random.uniform(size=900))
+    return sparse.csr_array(np.maximum(0.05 - abs(distances), 0))
+
+
+def test_tiles_find_the_structure_and_add_up_to_the_gramian(banded):
+    rows, weights = np.arange(6000), np.random.default_rng(1).uniform(size=6000)
+    tiles, gram = tiled(Stack([banded]), rows), Gramian(900)
+    assert np.array_equal(np.sort(np.concatenate([tile.rows for tile in tiles])), rows)
+    assert sum(tile.values.size for tile in tiles) < 4 * banded.nnz
+    for tile in tiles:
+        gram.add(tile, weights[tile.rows] * tile.sizes**2)
+    expected = (banded.T @ (banded * weights[:, None])).toarray()
+    assert abs(np.tril(gram.matrix - expected)).max() < 1e-5 * expected.max()
+
+
+def test_a_stack_shares_its_large_parts(banded, monkeypatch):
+    monkeypatch.setattr(stack, "LARGE", 1000)
+    parts = [banded[:2], banded[2:4], banded[4:5000], banded[5000:]]
+    joined, random = Stack(parts), np.random.default_rng(2)
+    assert [part is parts[2] for part in joined.parts] == [False, True, False]
+    x, y, rows = random.normal(size=900), random.normal(size=6000), random.integers(6000, size=50)
+    assert joined @ x == pytest.approx(banded @ x)
+    assert y @ joined == pytest.approx(y @ banded)
+    assert (joined[rows] != banded[rows]).nnz == 0
+
+
+def test_the_size_of_blocks_changes_no_fingerprint_box_or_gap(monkeypatch):
+    def facts():
+        instance = generate(400, seed=1).instance()
+        fit = solve_restricted(Batch(instance.inputs), [0, 4, 9, 20])
+        return instance.fingerprint, instance.inputs[0].box[1].tolist(), fit.gap
+
+    *whole, gap = facts()
+    monkeypatch.setattr(arrays, "_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(stack, "LARGE", 100)
+    monkeypatch.setattr("mip_objsel.convex.rows.LARGE", 100)
+    assert facts() == (*whole, pytest.approx(gap, rel=1e-5))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nonnegative_least_squares_is_scipys(seed):
+    random = np.random.default_rng(seed)
+    matrix = sparse.random_array((40, (25, 60)[seed % 2]), density=0.2, rng=random).toarray()
+    matrix[:, 0], matrix[:, 1] = 0.0, matrix[:, 2]
+    matrix *= 10.0 ** random.uniform(-4, 4, matrix.shape[1])
+    target = random.uniform(size=40) if seed < 4 else matrix @ (1 / (1 + matrix.max(axis=0)))
+    x = nonnegative_least_squares(sparse.csr_array(matrix), target)
+    assert x.min() == x[0] == 0
+    assert matrix @ x == pytest.approx(matrix @ nnls(matrix, target)[0], abs=1e-5 * target.max())
+
+
+def test_a_case_that_cannot_fit_is_refused_with_what_it_needs(monkeypatch):
+    monkeypatch.setattr(memory, "_free_bytes", lambda: 2**30)
+    wide = sparse.eye_array(10, 20_000, format="csr")
+    with pytest.raises(InputError, match=r"needs about 7\.5 GB more memory, and 1\.0 GB is free"):
+        tiled(Stack([wide]), np.arange(10))
