@@ -27,7 +27,7 @@ from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.span import span_of
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
-from mip_objsel.problem.errors import SolveError
+from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.proof.gap_table import GapTable
@@ -234,7 +234,8 @@ class Run:
         if math.isinf(cutoff) or (pushes := self._span_pushes) is None:
             return None
         pushes.update(self._brackets)
-        return [chosen for chosen in pushes.tried if self.is_open(chosen, cutoff)]
+        full = (s for s in pushes.tried if len(s) == self.task.size and self.task.allows(s))
+        return [chosen for chosen in full if self.is_open(chosen, cutoff)]
 
     def push_cheaply(self, chosen: Subset, cutoff: float | None) -> None:
         """Raise a set's bound with no solve, as far as the cutoff if that can be done."""
@@ -290,7 +291,7 @@ class Run:
                 return future.result(timeout=min(1.0, self.deadline.remaining))
             except TimeoutError:
                 self.deadline.check()
-            except OutOfTime:
+            except (OutOfTime, InputError):
                 raise
             except Exception as error:  # each executor has its own words for a dead worker
                 return self._without_workers(job, error).result()

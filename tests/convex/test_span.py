@@ -52,11 +52,11 @@ def test_on_the_whole_space_a_push_is_nearly_the_optimum(seed, chosen):
     assert goal.value(feasible_plan(batch, [plan]).ratios) == pytest.approx(best.upper, abs=0.01)
 
 
-@pytest.mark.parametrize("kind", ["max", "variance"])
-def test_a_pool_of_one_kind_with_no_constraints(kind):
+@pytest.mark.parametrize(("kind", "unit"), [("max", 1), ("variance", 1), ("variance", 1e45)])
+def test_a_pool_of_one_kind_with_no_constraints(kind, unit):
     random = np.random.default_rng(0)
-    matrices = random.normal(size=(5, 100, 12))
-    own = [Objective(f"f{k}", kind, matrix=each, offset=1) for k, each in enumerate(matrices)]
+    matrices = unit * random.normal(size=(5, 100, 12))
+    own = [Objective(f"f{k}", kind, matrix=each, offset=unit**2) for k, each in enumerate(matrices)]
     given = Input("a", own, random.normal(size=12))
     assert span_of(Batch((given,)), tuple(range(5)), NEVER)
     best = min(fit(given, [a.name, b.name]).gap for a, b in combinations(own, 2))

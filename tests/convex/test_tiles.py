@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import nnls
 
-from mip_objsel import InputError, generate
+from mip_objsel import Constraint, Input, InputError, Objective, generate
 from mip_objsel.convex import stack
 from mip_objsel.convex.interior.dense import Gramian
 from mip_objsel.convex.interior.least_squares import nonnegative_least_squares
@@ -76,3 +76,13 @@ def test_a_case_that_cannot_fit_is_refused_with_what_it_needs(monkeypatch):
     wide = sparse.eye_array(10, 20_000, format="csr")
     with pytest.raises(InputError, match=r"needs about 7\.5 GB more memory, and 1\.0 GB is free"):
         tiled(Stack([wide]), np.arange(10))
+
+
+def test_a_voxel_and_a_beamlet_that_nothing_joins_change_no_gap():
+    doses = np.random.default_rng(0).uniform(size=(2, 200, 16))
+    doses[:, :, 0] = 0.0
+    pool = [Objective(f"f{k}", "squared_error", matrix=doses[k], target=8 - k) for k in range(2)]
+    limit = Constraint("limit", np.vstack([np.zeros(16), doses[0]]), "<=", 20)
+    batch = Batch((Input("p", pool, np.ones(16), lower=0, constraints=[limit]),))
+    ours, theirs = (solve_restricted(batch, [0, 1], backend=b) for b in ("interior", "clarabel"))
+    assert ours.gap == pytest.approx(theirs.gap, rel=1e-5)

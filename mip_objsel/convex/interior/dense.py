@@ -51,7 +51,7 @@ class Gramian:
         precision, columns, scale = tile.values.dtype, tile.columns, weights.max()
         # Far lighter rows would underflow into denormals, which are very slow.
         used = np.flatnonzero(weights > scale * 1e-16 * (precision == np.float32))
-        if not (len(used) and len(columns)):
+        if not len(used):
             return
         roots = np.sqrt(weights[used] / scale).astype(precision)[:, None]
         scaled = (tile.values if len(used) == len(weights) else tile.values[used]) * roots

@@ -39,6 +39,7 @@ class Tile(NamedTuple):
     def of(cls, matrix: Stack, rows: Indices, precision: type = np.float32) -> "Tile":
         block, width = matrix[rows], matrix.shape[1]
         touched = _touched(block)
+        touched[0] |= not touched.any()  # BLAS takes no empty matrix
         columns = np.flatnonzero(touched | (touched.mean() > _NEARLY_ALL))
         sizes = row_sizes(block) if precision is np.float32 else np.ones(len(rows))
         entries = (block.data / np.repeat(sizes, np.diff(block.indptr))).astype(precision)

@@ -77,8 +77,10 @@ class Functions:
         own = [stored.term for *_, stored in terms]
         rows, self._rows = np.unique(joined([s.rows for *_, s in terms], int), return_inverse=True)
         self._exact = self.span.products[rows]
-        self._single = self._exact.astype(np.float32)
-        self._squared_norms = np.einsum("ij,ij->i", self._exact, self._exact)
+        self._norms = np.linalg.norm(self._exact, axis=1)
+        self._single = (self._exact / np.where(self._norms, self._norms, 1.0)[:, None]).astype(
+            np.float32
+        )
         sides = per_entry([term.kind.sign for term in own])
         self._signs = sides * joined([stored.signs for *_, stored in terms])
         self._levels = sides * joined([term.level for term in own])
@@ -115,21 +117,21 @@ class Functions:
         above = np.where(self._hinged, (1 + rho / reach) / 2, 1.0)
         slopes = np.where(self._squared, np.where(self._hinged & (rho < 0), 0.0, 2 * rho), above)
         bends = np.where(self._squared, 2 * above, 2 * above * (1 - above) / reach)
-        entries = (slopes * self._shares * self._signs).astype(np.float32)
+        entries = (slopes * self._shares * self._signs * self._norms[self._rows]).astype(np.float32)
         table = sparse.csr_array(
             (entries, self._rows, self._ends), (len(multipliers), len(self._single))
         )
         weights = np.bincount(self._rows, bends * self._shares * multipliers[self._function])
-        return (table @ self._single).astype(float), self._sampled_gramian(weights.astype(float))
+        return (table @ self._single).astype(float), self._sampled_gramian(weights * self._norms**2)
 
-    def _sampled_gramian(self, weights: Array) -> Array:
+    def _sampled_gramian(self, loads: Array) -> Array:
         """A few thousand rows, picked at even steps of their loads, give the curvature of all."""
-        loads, wanted = weights * self._squared_norms, _ROWS_PER_COLUMN * self._single.shape[1]
+        wanted = _ROWS_PER_COLUMN * self._single.shape[1]
         if len(loads) < 2 * wanted or not loads.any():
-            return gramian(self._single, weights)
+            return gramian(self._single, loads)
         chances = np.clip(wanted * loads / loads.sum(), wanted / (4 * len(loads)), 1.0)
         rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances)), prepend=0))
-        return gramian(self._single[rows], weights[rows] / chances[rows])
+        return gramian(self._single[rows], loads[rows] / chances[rows])
 
 
 def gramian(rows: np.ndarray, weights: Array) -> Array:
