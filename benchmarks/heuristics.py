@@ -9,7 +9,7 @@ import numpy as np
 import mip_objsel
 from benchmarks.shared import header, row
 
-SWEEPS = [("anatomy", "ridge", [1e-5, 1e-3, 0.1, 10, "auto"]), ("regularized", "penalty", ["auto"])]
+SWEEPS = [("anatomy", "ridge", [1e-3, 0.1, 10, 1000, "auto"]), ("regularized", "penalty", ["auto"])]
 
 
 def study(voxels, seeds, size, weights):

@@ -16,7 +16,7 @@ from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.kinds import Aggregate
 
 _ROWS_PER_COLUMN = 40
-_ROUNDING = 0.02
+_ROUNDING = 0.06
 """The width of a rounded hinge, as a share of the spread of its term's deviations."""
 
 
@@ -116,7 +116,8 @@ class Functions:
         reach = np.sqrt(rho * rho + self._widths**2)
         above = np.where(self._hinged, (1 + rho / reach) / 2, 1.0)
         slopes = np.where(self._squared, np.where(self._hinged & (rho < 0), 0.0, 2 * rho), above)
-        bends = np.where(self._squared, 2 * above, 2 * above * (1 - above) / reach)
+        # A kink's curvature is spread wider than it is, or steps would jump to and fro across it.
+        bends = np.where(self._squared, 2 * above, self._hinged * self._widths / (2 * reach**2))
         entries = (slopes * self._shares * self._signs * self._norms[self._rows]).astype(np.float32)
         table = sparse.csr_array(
             (entries, self._rows, self._ends), (len(multipliers), len(self._single))
