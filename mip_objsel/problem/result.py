@@ -177,6 +177,7 @@ class Result(Displayed):
         """One sentence on what the answer is worth."""
         measure = "gap" if self.distance is None else f"{self.distance_name} distance"
         measure = f"range {measure}" if self.measure == "range" else measure
+        article = "a" if measure.startswith(("gap", "range")) else "an"
         stopped = {
             "finished": "",
             "time_limit": " at the time limit",
@@ -194,7 +195,7 @@ class Result(Displayed):
         if self.proven:
             scope = " for the linearized instance" if self.linearize else ""
             return (
-                f"Proven optimal{scope}: no {sets} has a {measure} below "
+                f"Proven optimal{scope}: no {sets} has {article} {measure} below "
                 f"{format_gap(self.lower_bound)}.{grade}"
             )
         if self.lower_bound is not None:

@@ -64,7 +64,7 @@ def _objectives(result: Result) -> Section:
 
 def _comparison(comparison: Comparison) -> Iterator[Section]:
     figures, sets, *by_size = comparison_tables(comparison)
-    caption = "Each heuristic's gap against that of the best set."
+    caption = "Each heuristic's set against the best one."
     if not comparison.truth.proven:
         caption += " A pale bar reaches to the most that it can be, given the lower bound."
     picture = _picture(plots.plot_heuristics(comparison), "Excess", caption)
