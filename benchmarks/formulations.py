@@ -10,7 +10,6 @@ from benchmarks.shared import header, row, timed
 
 VOXELS = (40, 150, 400, 1500, 5000, 20_000, 60_000, 200_000)
 SQUARES = ["*.L2@*", "*.DE", "*.HD"]
-ON_PRODUCTS = ("fbbt", "obbt", "partitions")
 
 
 def squares(variables, count=8):
@@ -37,12 +36,13 @@ def attempt(instance, size, limit, **options):
 
 def variants(method, distance):
     """The options that make a difference to this kind of run."""
-    useful = ("strong-duality", *ON_PRODUCTS)
+    dropped = [["strong-duality"], ["obbt"], ["obbt", "fbbt"], ["partitions"]]
     if distance == "gap":
-        useful = ("strong-duality", "priority" if method == "kkt" else "cuts")
+        other = "priority" if method == "kkt" else "cuts"
+        dropped = [["strong-duality"], ["strong-duality", other], *[[other]] * (method == "kkt")]
     return {
         "default": {},
-        **{f"`--without {name}`": {"without": [name]} for name in useful},
+        **{f"without {' and '.join(names)}": {"without": names} for names in dropped},
         "`--as-printed`": {"as_printed": True},
         "SCIP": {"solver": "scip"},
         "SCIP, `--as-printed`": {"solver": "scip", "as_printed": True},

@@ -24,7 +24,17 @@ def complain(label: str, message: str) -> None:
 def _describe(method: str, step: Progress) -> str:
     best = "none yet" if math.isinf(step.incumbent) else format_gap(step.incumbent)
     bound = "" if step.lower_bound is None else f", bound {format_gap(step.lower_bound)}"
-    return f"{method}: incumbent {best}{bound}, {step.convex_solves:,} solves, {step.seconds:.0f} s"
+    line = f"{method}: incumbent {best}{bound}, {step.convex_solves:,} solves, {step.seconds:.0f} s"
+    if step.open_sets:
+        line += f"; about {_roughly(step.open_sets)} sets open"
+    if step.open_sets and step.seconds_left is not None:
+        left = step.seconds_left
+        line += f", {_roughly(left)} s left" if left < 120 else f", {_roughly(left / 60)} min left"
+    return line
+
+
+def _roughly(number: float) -> str:
+    return f"{math.ceil(float(f'{number:.2g}')):,}"
 
 
 @contextmanager

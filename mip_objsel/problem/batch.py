@@ -71,6 +71,16 @@ class Batch:
         sizes = np.r_[self.scales, np.abs(self.observed_values - offsets)]
         return 1e-6 * float(sizes[sizes > 0].min())
 
+    def part(self, members: range) -> "Batch":
+        """Some of the inputs, as a batch whose ratios count from their own observed values."""
+        if len(members) == len(self.inputs):
+            return self
+        return self._parts.setdefault(members, Batch(self.inputs[members.start : members.stop]))
+
+    @cached_property
+    def _parts(self) -> dict[range, "Batch"]:
+        return {}
+
     def ratio_parts(self, plan: Plan) -> Array:
         """Each input's part of each ratio: inputs by objectives."""
         values = [each.values(x) for each, x in zip(self.inputs, plan, strict=True)]

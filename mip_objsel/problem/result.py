@@ -82,6 +82,9 @@ class Progress:
     lower_bound: float | None
     box_width: float | None = None
     """For `extensive`: the mean width of the relaxed variables' boxes, as a share of the first."""
+    open_sets: float | None = field(default=None, compare=False)
+    """For a listener to `search`, estimates: the sets not yet ruled out, and the time for them."""
+    seconds_left: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ of which every open completion must hold one; the i-th child takes the i-th and 
 """
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from mip_objsel.problem.task import Subset, Task, subset
 from mip_objsel.proof.gap_table import GapTable
 
 _PLANS_INSPECTED = 40
+
+Node: TypeAlias = tuple[Subset, int]
+"""A partial set, and a bit mask of the objectives that may still join it."""
 
 
 class _Rule(Protocol):
@@ -91,7 +94,8 @@ class OpenSets:
 
     def __init__(self, task: Task) -> None:
         self.size, self.groups = task.size, task.groups
-        self._stack = [(task.required, sum(1 << k for k in task.optional))]
+        self.root: Node = task.required, sum(1 << k for k in task.optional)
+        self._stack = [self.root]
         self._rule: tuple[GapTable, float, _Rule] | None = None
 
     def _still_free(self, chosen: Subset, free: int, slots: int) -> int:
@@ -101,6 +105,18 @@ class OpenSets:
         able = self.groups.additions(chosen, _bits(free), slots)
         return 0 if self.groups.uncovered([*chosen, *able]) else sum(1 << k for k in able)
 
+    def children(self, table: GapTable, cutoff: float, chosen: Subset, free: int) -> list[Node]:
+        """Every open completion of a partial set lies below exactly one of these."""
+        if self._rule is None or self._rule[:2] != (table, cutoff):
+            kind = _HittingRule if len(table.starts) == 1 else _MeanRule
+            self._rule = table, cutoff, kind(table, cutoff)
+        slots, children = self.size - len(chosen), []
+        if (free := self._still_free(chosen, free, slots)).bit_count() >= slots:
+            for k in self._rule[2].branches(chosen, free, slots):
+                free &= ~(1 << k)
+                children.append(((*chosen, k), free))
+        return children
+
     def first(
         self,
         table: GapTable,
@@ -109,21 +125,13 @@ class OpenSets:
         deadline: Deadline = NEVER,
     ) -> Subset | None:
         """An open set of the full size, or None. It stays first until it is closed or skipped."""
-        if self._rule is None or self._rule[:2] != (table, cutoff):
-            kind = _HittingRule if len(table.starts) == 1 else _MeanRule
-            self._rule = table, cutoff, kind(table, cutoff)
-        rule, stack = self._rule[2], self._stack
+        stack = self._stack
         while stack:
             deadline.check()
             chosen, free = stack.pop()
-            if (slots := self.size - len(chosen)) == 0:
-                if table.bound(chosen) < cutoff and not skip(subset(chosen)):
-                    stack.append((chosen, free))
-                    return subset(chosen)
-            elif (free := self._still_free(chosen, free, slots)).bit_count() >= slots:
-                children = []
-                for k in rule.branches(chosen, free, slots):
-                    free &= ~(1 << k)
-                    children.append(((*chosen, k), free))
-                stack.extend(reversed(children))
+            if len(chosen) < self.size:
+                stack.extend(reversed(self.children(table, cutoff, chosen, free)))
+            elif table.bound(chosen) < cutoff and not skip(subset(chosen)):
+                stack.append((chosen, free))
+                return subset(chosen)
         return None

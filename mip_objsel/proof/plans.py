@@ -121,6 +121,22 @@ def evaluate(
     )
 
 
+def of_parts(batch: Batch, parts: Sequence[tuple[Batch, CheckedPlan]]) -> CheckedPlan:
+    """The plan that is made of one for each run of the batch's inputs."""
+    total, rough = Enclosure.of(0.0), []
+    with np.errstate(all="ignore"):
+        for part, plan in parts:
+            sizes = divisors(part) / divisors(batch)
+            total = total + Enclosure.of(plan.ratios) * sizes
+            rough.append(plan.parts * sizes.upper)
+    return CheckedPlan(
+        tuple(vector for _, plan in parts for vector in plan.vectors),
+        np.where(np.isnan(total.upper), np.inf, total.upper),
+        np.vstack(rough),
+        max(plan.doubt for _, plan in parts),
+    )
+
+
 def _values(given: Input, x: Vector, negligible: Array) -> Enclosure:
     points: dict[type, Any] = {}
     products: dict[type, dict[int, Any]] = {Enclosure: {}, Exact: {}}

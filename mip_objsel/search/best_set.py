@@ -44,8 +44,9 @@ def search(run: Run, *, best: int = 1) -> float:
         return chosen
 
     # All the candidates together bound every set, and their largest shares are a good first guess.
-    run.try_scoring(task.candidates)
+    run.survey()
     if cutoff() is None:
         run.try_scoring(task.filled([*run.ranking(), *task.candidates]))
+    run.cutoff = cutoff
     run.settle(propose, cutoff)
     return cutoff() or 0.0

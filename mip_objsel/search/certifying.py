@@ -11,7 +11,8 @@ from mip_objsel.problem.certificate import Certificate, Claim, Grade
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.result import Stop, closes
-from mip_objsel.problem.task import Subset
+from mip_objsel.problem.task import Subset, Task
+from mip_objsel.proof.gap_table import GapTable
 from mip_objsel.proof.plans import CheckedPlan
 from mip_objsel.proof.stored import Rejected
 from mip_objsel.proof.verification import check, doubt_note, gap_at_most, table_of
@@ -80,6 +81,8 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
         )
     if score.chosen not in run.scores:
         return unsolved_outcome(run, score, stop, lower_bound)
+    if len(plans) == 1:
+        plans = [_needed(task, plans[0], table, score.chosen, lower_bound)]
     certificate = _certificate(run, score, lower_bound, plans)
     try:
         doubts = check(task, certificate)
@@ -119,6 +122,19 @@ def _undominated(pool: Pool, candidates: Subset) -> list[CheckedPlan]:
         if not (ratios[kept] <= ratios[row]).all(axis=1).any():
             kept.append(row)
     return [pool.entries[row] for row in sorted(kept)]
+
+
+def _needed(
+    task: Task, plans: list[CheckedPlan], table: GapTable, chosen: Subset, bound: float
+) -> list[CheckedPlan]:
+    """In one batch, a plan is of no use if another leaves only some of its objectives open."""
+    own = slice(1, 1 + len(plans))
+    left_open = (table.gaps[list(task.candidates), own] < bound * (1 + MARGIN / 2)).T
+    kept = [int(table.by_plan(chosen)[own].argmax())] if plans else []
+    for row in np.argsort(left_open.sum(axis=1), kind="stable").tolist():
+        if not (left_open[kept] <= left_open[row]).all(axis=1).any():
+            kept.append(row)
+    return [plans[row] for row in sorted(kept)]
 
 
 def _certificate(

@@ -1,7 +1,8 @@
 """The two solves that a run hands out. Each is a small message: the patient is not in it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
@@ -10,6 +11,7 @@ from mip_objsel.convex.solve import solve
 from mip_objsel.problem.batch import ZERO_EPSILON, Batch
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
+from mip_objsel.search.workers import Job
 
 _PUSH_PRECISION = 1e-4
 
@@ -24,6 +26,10 @@ class FitJob:
     deadline: Deadline
     level: float = 0.0
     """A plan that brings ε to this rules the set out, and is then all that is returned."""
+
+    @property
+    def pieces(self) -> list[Job]:
+        return [self]
 
     def __call__(self, batches: Sequence[Batch]) -> Fit | Bracket:
         fit = solve_restricted(
@@ -42,14 +48,22 @@ class PushJob:
 
     batch: int
     chosen: Subset
-    goal: Minimax
+    goals: Mapping[range, Minimax]
+    """For each run of the batch's inputs. The runs are solved side by side."""
     deadline: Deadline
 
-    def __call__(self, batches: Sequence[Batch]) -> Bracket:
-        return solve(
-            batches[self.batch],
-            self.goal,
-            precision=_PUSH_PRECISION,
-            rigour=Rigour.ESTIMATE,
-            deadline=self.deadline,
-        )
+    @property
+    def pieces(self) -> list[Job]:
+        return [partial(_push, self.batch, *part, self.deadline) for part in self.goals.items()]
+
+
+def _push(
+    batch: int, members: range, goal: Minimax, deadline: Deadline, batches: Sequence[Batch]
+) -> Bracket:
+    return solve(
+        batches[batch].part(members),
+        goal,
+        precision=_PUSH_PRECISION,
+        rigour=Rigour.ESTIMATE,
+        deadline=deadline,
+    )

@@ -1,5 +1,8 @@
 """The feasible plans found so far for one batch, and their mixtures."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -60,6 +63,25 @@ class Pool:
             np.isin(candidates, chosen), np.inf, _TOTAL_PRICE * urgency / urgency.sum()
         )
         return Minimax(np.array(candidates), np.zeros(len(prices)), prices, level * (1 - _MARGIN))
+
+    def shared_out(self, goal: Minimax, workers: int) -> dict[range, Minimax]:
+        """A goal for each of some runs of inputs. If all reach the floor, so does the batch.
+
+        Each run is allowed what it needed beyond the others in the best plan so far.
+        """
+        batch, objectives = self.batch, goal.objectives
+        ends = np.linspace(0, len(batch.inputs), min(workers, len(batch.inputs)) + 1).astype(int)
+        runs = [range(*pair) for pair in pairwise(ends.tolist())]
+        sizes = np.array([batch.part(run).observed_values / batch.scales for run in runs])
+        if len(runs) == 1 or not self.entries or not (sizes[:, objectives] > 0).all():
+            return {range(len(batch.inputs)): goal}
+        parts = self.entries[int(self.ratios[:, objectives].max(axis=1).argmin())].parts
+        own = np.add.reduceat(parts, ends[:-1])[:, objectives] / sizes[:, objectives]
+        extra = own - parts.sum(axis=0)[objectives]
+        return {
+            run: replace(goal, allowance=goal.allowance + each)
+            for run, each in zip(runs, extra, strict=True)
+        }
 
     def mixture(self, goal: Minimax, ceiling: float) -> Plan | None:
         """A mixture of the plans that does well on the goal, if one brings ε below the ceiling.

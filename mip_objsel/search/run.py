@@ -12,10 +12,9 @@ is it? The answer comes from the cheapest of four sources that gives one:
 
 import math
 import time
-import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,14 +22,17 @@ from functools import cached_property
 import numpy as np
 
 from mip_objsel.convex.bracket import Bracket
+from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.span import span_of
+from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
-from mip_objsel.problem.errors import InputError, SolveError
+from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.proof.gap_table import GapTable
+from mip_objsel.proof.plans import of_parts
 from mip_objsel.repair.plans import feasible_plan
 from mip_objsel.search.jobs import FitJob, PushJob
 from mip_objsel.search.pool import Pool
@@ -68,6 +70,7 @@ class Run:
         self.fits: dict[tuple[int, Subset], Fit] = {}
         self._brackets: list[Bracket] = []
         """Of all solves that a span could learn from."""
+        self._surveyed: dict[Subset, list[Array]] = {}
         self._batches_solved: Counter[Subset] = Counter()
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
@@ -75,6 +78,8 @@ class Run:
         self.solves = 0
         self.progress: Progress | None = None
         """Set by a method whose incumbent or bound does not come from the pools."""
+        self.cutoff: Callable[[], float | None] = lambda: None
+        """Set by a method that is done once no set's bound is below this."""
         self.notes: list[str] = []
         self.observers: list[Callable[[], None]] = []
         """Called after each solve, and each push on a span."""
@@ -117,12 +122,24 @@ class Run:
         full = (s for s in self.scores.values() if len(s.chosen) == task.size)
         return sorted((s for s in full if task.allows(s.chosen)), key=lambda score: score.gap)
 
+    def survey(self) -> None:
+        """Solve for all the candidates together: a cohort by parts, if the workers can share it."""
+        whole, pool = self.task.candidates, self.pools[0]
+        goals = pool.shared_out(Minimax.of(np.array(whole), 0.0), self.workers.count)
+        if len(goals) == 1 or self.is_decided(whole) or self.task.allows(whole):
+            self.try_scoring(whole)
+        elif whole not in self._surveyed:
+            job = PushJob(0, whole, goals, self.deadline)
+            answers = self.workers.answers(job.pieces, self.deadline)
+            self._surveyed[whole] = [b.dual.shares for b in answers if isinstance(b, Bracket)]
+            self._absorb(job, answers)
+
     def ranking(self) -> list[int]:
         """The candidates by their share when all are allowed together, if that has been solved."""
-        fits = [fit for (_, chosen), fit in self.fits.items() if chosen == self.task.candidates]
-        if not fits:
-            return []
-        return np.argsort(-np.sum([fit.shares for fit in fits], axis=0), kind="stable").tolist()
+        whole = self.task.candidates
+        shares = [fit.shares for (_, chosen), fit in self.fits.items() if chosen == whole]
+        shares = shares or self._surveyed.get(whole, [])
+        return np.argsort(-np.sum(shares, axis=0), kind="stable").tolist() if shares else []
 
     def adopt(self, other: "Run") -> None:
         """Start from all that another run on the same batches has found."""
@@ -186,14 +203,15 @@ class Run:
         # A job in reserve keeps the workers busy, but with one batch it is one more guess at a set.
         depth = self.workers.count + (self.workers.count > 1 and len(self.pools) > 1)
         active: list[Subset] = []
-        flying: deque[tuple[FitJob | PushJob, Future]] = deque()
+        flying: deque[tuple[FitJob | PushJob, list[Future]]] = deque()
         queued: deque[FitJob | PushJob] = deque()
         while True:
             self.deadline.check()
-            if queued and len(flying) < depth:
-                flying.append((queued[0], self._submit(queued.popleft())))
+            has_room = sum(len(futures) for _, futures in flying) < depth
+            if queued and has_room:
+                flying.append((queued[0], list(map(self.workers.submit, queued.popleft().pieces))))
                 continue
-            if len(flying) < depth:
+            if has_room:
                 active = [chosen for chosen in active if self.is_open(chosen, cutoff(chosen))]
                 taken = {(job.batch, job.chosen) for job, _ in flying}
                 jobs = (self._next_jobs(chosen, cutoff(chosen), taken) for chosen in active)
@@ -206,8 +224,9 @@ class Run:
                     continue
             if not flying:
                 return
-            job, future = flying.popleft()
-            self._absorb(job, self._await(job, future))
+            job, futures = flying.popleft()
+            pieces = zip(job.pieces, futures, strict=True)
+            self._absorb(job, [self.workers.answer(*each, self.deadline) for each in pieces])
 
     def is_open(self, chosen: Subset, cutoff: float | None) -> bool:
         return not self.is_decided(chosen) and (cutoff is None or self.table.bound(chosen) < cutoff)
@@ -271,43 +290,30 @@ class Run:
         unsolved = [b for b in range(len(self.pools)) if (b, chosen) not in self.fits]
         unpushed = [b for b in unsolved if (b, chosen) not in self.pushed]
         if unpushed and cutoff is not None and cutoff < math.inf and chosen != self.task.candidates:
-            levels, candidates = self._levels(chosen, cutoff), self.task.candidates
-            goals = {
-                b: self.pools[b].push_goal(candidates, chosen, levels[b]) for b in free(unpushed)
-            }
-            return [PushJob(b, chosen, goal, self.deadline) for b, goal in goals.items()]
+            levels = self._levels(chosen, cutoff)
+            return [self._push_job(b, chosen, levels[b]) for b in free(unpushed)]
         level = (1 - _PAST) / cutoff if cutoff and len(self.pools) == 1 else 0.0
         return [FitJob(b, chosen, self.precision, self.deadline, level) for b in free(unsolved)]
 
-    def _submit(self, job: FitJob | PushJob) -> Future:
-        try:
-            return self.workers.submit(job)
-        except BrokenExecutor as error:
-            return self._without_workers(job, error)
+    def _push_job(self, batch: int, chosen: Subset, level: float) -> PushJob:
+        pool = self.pools[batch]
+        goals = pool.shared_out(
+            pool.push_goal(self.task.candidates, chosen, level), self.workers.count
+        )
+        return PushJob(batch, chosen, goals, self.deadline)
 
-    def _await(self, job: FitJob | PushJob, future: Future) -> Fit | Bracket | SolveError:
-        while True:
-            try:
-                return future.result(timeout=min(1.0, self.deadline.remaining))
-            except TimeoutError:
-                self.deadline.check()
-            except (OutOfTime, InputError):
-                raise
-            except Exception as error:  # each executor has its own words for a dead worker
-                return self._without_workers(job, error).result()
-
-    def _without_workers(self, job: FitJob | PushJob, error: Exception) -> Future:
-        message = f"The workers were lost ({type(error).__name__}). The run goes on without them."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-        self.workers = inline(self.task.batches)
-        return self.workers.submit(job)
-
-    def _absorb(self, job: FitJob | PushJob, answer: Fit | Bracket | SolveError) -> None:
-        if isinstance(answer, Fit):
-            self.pools[job.batch].add(answer.bracket.checked)
+    def _absorb(self, job: FitJob | PushJob, answers: list[Fit | Bracket | SolveError]) -> None:
+        pool, answer = self.pools[job.batch], answers[0]
+        if isinstance(job, PushJob) and len(answers) > 1:
+            plans = [each.checked for each in answers if isinstance(each, Bracket) and each.checked]
+            if len(plans) == len(answers):
+                parts = map(pool.batch.part, job.goals)
+                pool.add(of_parts(pool.batch, list(zip(parts, plans, strict=True))))
+        elif isinstance(answer, Fit):
+            pool.add(answer.bracket.checked)
             self.record(job.batch, answer)
         elif isinstance(answer, Bracket):
-            self.pools[job.batch].add(answer.checked)
+            pool.add(answer.checked)
             self._brackets += [answer] * (len(self.pools) == 1)
         elif isinstance(job, FitJob):
             self.failures[job.chosen] = answer

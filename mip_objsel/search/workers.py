@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,6 +15,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.clock import Deadline, OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
 
 Job: TypeAlias = Callable[[Sequence[Batch]], Any]
@@ -24,15 +25,41 @@ _resident: Sequence[Batch] = ()
 """In a worker process, the batches that it was started with."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Workers:
     executor: Executor
     count: int
-    batches: Any
+    batches: Sequence[Batch]
+    sent: Any
     """What stands for the batches in a task: they are sent once, and not with each."""
 
     def submit(self, job: Job) -> Future:
-        return self.executor.submit(_perform, job, self.batches)
+        try:
+            return self.executor.submit(_perform, job, self.sent)
+        except BrokenExecutor as error:
+            return self._without_them(job, error)
+
+    def answer(self, job: Job, future: Future, deadline: Deadline) -> Any:
+        while True:
+            try:
+                return future.result(timeout=min(1.0, deadline.remaining))
+            except TimeoutError:
+                deadline.check()
+            except (OutOfTime, InputError):
+                raise
+            except Exception as error:  # each executor has its own words for a dead worker
+                return self._without_them(job, error).result()
+
+    def answers(self, jobs: Sequence[Job], deadline: Deadline) -> list[Any]:
+        futures = list(map(self.submit, jobs))
+        return [self.answer(*pair, deadline) for pair in zip(jobs, futures, strict=True)]
+
+    def _without_them(self, job: Job, error: Exception) -> Future:
+        if not isinstance(self.executor, _Inline):
+            lost = f"The workers were lost ({type(error).__name__}). The run goes on without them."
+            warnings.warn(lost, RuntimeWarning, stacklevel=2)
+            self.executor, self.count, self.sent = _Inline(), 1, self.batches
+        return self.submit(job)
 
 
 def _perform(job: Job, batches: Sequence[Batch] | None) -> Any:
@@ -51,7 +78,7 @@ class _Inline(Executor):
 
 
 def inline(batches: Sequence[Batch]) -> Workers:
-    return Workers(_Inline(), 1, batches)
+    return Workers(_Inline(), 1, batches, batches)
 
 
 @contextmanager
@@ -80,7 +107,7 @@ def _processes(batches: Sequence[Batch], count: int) -> Iterator[Workers]:
         count, initializer=_move_in, initargs=(batches, threads, os.getpid())
     )
     try:
-        yield Workers(executor, count, None)
+        yield Workers(executor, count, batches, None)
     finally:
         executor.shutdown(kill_workers=True)
 
@@ -138,7 +165,7 @@ def _cluster(batches: Sequence[Batch], address: str) -> Iterator[Workers]:
             ) from None
         executor = client.get_executor(pure=False)
         try:
-            yield Workers(executor, sum(client.nthreads().values()), shipped)
+            yield Workers(executor, sum(client.nthreads().values()), batches, shipped)
         finally:
             executor.shutdown(wait=False)
 

@@ -111,12 +111,14 @@ def compare(
             comparison = Comparison(best, tuple(_judged(row, best, shared) for row in rows))
             if path and not contest.interrupted:
                 comparison = contest.with_path(comparison, exact, rivals)
-    if comparison.truth.stop != "interrupted":
-        rows = [
-            with_replanning(row, task, time_limited(time_limit)) for row in comparison.heuristics
-        ]
-        comparison = replace(comparison, heuristics=tuple(rows))
-    return replace(comparison, truth=question.completed(comparison.truth, time_limited(time_limit)))
+        if comparison.truth.stop != "interrupted":
+            rows = [
+                with_replanning(row, task, time_limited(time_limit), team)
+                for row in comparison.heuristics
+            ]
+            comparison = replace(comparison, heuristics=tuple(rows))
+        best = question.completed(comparison.truth, time_limited(time_limit), team)
+    return replace(comparison, truth=best)
 
 
 class _Contest:

@@ -98,11 +98,13 @@ class Question:
         run.restart_clock(self.solves, self.seconds)
         return run
 
-    def completed(self, result: Result, deadline: Deadline) -> Result:
+    def completed(
+        self, result: Result, deadline: Deadline, workers: Workers | None = None
+    ) -> Result:
         """With the replanning error, and the true gap if the inputs were linearized."""
         nearest = map(nearest_plan_note, (self.given.reading or {}).get("nearest_plans", ()))
         result = replace(result, notes=(*result.notes, *nearest))
-        result = with_replanning(result, self.task, deadline)
+        result = with_replanning(result, self.task, deadline, workers)
         if self.linearize is None:
             return result
         return with_true_gap(result, self.given, self.linearize, deadline)

@@ -3,25 +3,27 @@
 A failure or Ctrl-C here never costs the result.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
+from itertools import cycle
 
 import numpy as np
 
 from mip_objsel.convex.forward import solve_forward
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import mean_gap
+from mip_objsel.problem.batch import Batch, mean_gap
 from mip_objsel.problem.clock import Deadline, OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
 from mip_objsel.problem.input import Input
 from mip_objsel.problem.instance import Instance
-from mip_objsel.problem.result import HeldOut, InputFit, Result, format_gap
+from mip_objsel.problem.result import HeldOut, Result, format_gap
 from mip_objsel.problem.task import Task, pose
 from mip_objsel.search.floors import with_floors
 from mip_objsel.search.replanning import replanned, replanning_of
 from mip_objsel.search.run import GRACE_SECONDS
+from mip_objsel.search.workers import Workers, inline
 
 
 def _noting(result: Result, note: str) -> Result:
@@ -81,24 +83,36 @@ def _of_the_set(instance: Instance, result: Result, weights: str, deadline: Dead
     return with_floors(task, deadline, warn=False)
 
 
-def with_replanning(result: Result, task: Task, deadline: Deadline) -> Result:
+def with_replanning(
+    result: Result, task: Task, deadline: Deadline, workers: Workers | None = None
+) -> Result:
     """With each input planned again under its weights. These solves are not the method's cost."""
     if result.stop != "finished" or result.error:
         return result
     deadline, pool = _with_grace(deadline), task.instance.objective_names
-
     pooled = task.pool_of_observations
 
-    @cache
-    def plan_for(given: Input, weights: tuple[float, ...]) -> Array:
-        return replanned(given, np.array(weights), deadline)
+    def add() -> Result:
+        jobs = [
+            partial(_plan, p, np.array([fit.weights.get(name, 0.0) for name in pool]), deadline)
+            for p, fit in enumerate(result.inputs[: len(task.instance.inputs)])
+        ]
+        plans = (workers or inline(task.batches)).answers(jobs, deadline)
+        if failure := next((each for each in plans if isinstance(each, SolveError)), None):
+            raise failure
+        inputs = pooled.separately if pooled else task.instance.inputs
+        fits = (
+            replace(fit, replanning=replanning_of(task, given, plan))
+            for fit, given, plan in zip(result.inputs, inputs, cycle(plans), strict=False)
+        )
+        return replace(result, inputs=tuple(fits))
 
-    def again(given: Input, fit: InputFit) -> InputFit:
-        plan = plan_for(pooled or given, tuple(fit.weights.get(name, 0.0) for name in pool))
-        return replace(fit, replanning=replanning_of(task, given, plan))
+    return _if_possible(result, "The replanning error", add)
 
-    fits = map(again, pooled.separately if pooled else task.instance.inputs, result.inputs)
-    return _if_possible(result, "The replanning error", lambda: replace(result, inputs=tuple(fits)))
+
+def _plan(number: int, weights: Array, deadline: Deadline, batches: Sequence[Batch]) -> Array:
+    batch, member = divmod(number, len(batches[0].inputs))
+    return replanned(batches[batch].inputs[member], weights, deadline)
 
 
 def unseen_inputs(task: Task, unseen: Instance) -> Instance:

@@ -90,7 +90,7 @@ def select(
                 result = answer(run, algorithm, distance, options, progress)
             else:
                 result = _smallest_set(run, algorithm, target_gap, options, progress)
-    result = question.completed(result, deadline)
+        result = question.completed(result, deadline, team)
     return result if unseen is None else with_held_out(result, unseen, deadline)
 
 
@@ -137,12 +137,12 @@ def fit(
                 if distance == "gap"
                 else algorithm(run, distance, {})
             )
-    if distance not in NORMS:  # with a norm, finding the weights is itself a search with a bound
-        outcome = replace(outcome, lower_bound=None)
-    result = build_result(run, outcome, "fit", distance)
-    if distance not in NORMS:
-        result = replace(result, required=(), excluded=())
-    return question.completed(result, deadline)
+        if distance not in NORMS:  # with a norm, finding the weights is a search with a bound
+            outcome = replace(outcome, lower_bound=None)
+        result = build_result(run, outcome, "fit", distance)
+        if distance not in NORMS:
+            result = replace(result, required=(), excluded=())
+        return question.completed(result, deadline, team)
 
 
 def answer(

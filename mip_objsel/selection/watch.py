@@ -15,6 +15,7 @@ from mip_objsel.problem.task import Task
 from mip_objsel.search.floors import Known
 from mip_objsel.search.least_bound import least_bound
 from mip_objsel.search.run import Run
+from mip_objsel.search.work_left import open_count, seconds_left
 
 Listener: TypeAlias = Callable[[str, Progress], None]
 """Called after each solve, and every second of a long one, with the method's name and progress."""
@@ -49,13 +50,32 @@ class _Allowance:
         self.spent += time.monotonic() - started
 
 
+class _Forecast:
+    def __init__(self, run: Run) -> None:
+        self.run, self.allowance = run, _Allowance(run)
+        self.counts: list[tuple[float, float]] = []
+
+    def added_to(self, step: Progress) -> Progress:
+        if not self.counts:
+            return step
+        left = seconds_left(self.counts[0], (step.seconds, self.counts[-1][1]))
+        return replace(step, open_sets=self.counts[-1][1], seconds_left=left)
+
+    def update(self) -> None:
+        run = self.run
+        if self.allowance.left > 0 and (cutoff := run.cutoff()) is not None:
+            with self.allowance.spending():
+                self.counts.append((run.seconds, open_count(run.table, run.task, cutoff)))
+
+
 @contextmanager
 def watched(
     run: Run, method: str, bounded: bool, listener: Listener | None
 ) -> Iterator[list[Progress]]:
     """Record the incumbent and, if the method is `bounded`, a bound. Only changes are kept."""
     history: list[Progress] = []
-    allowance, bound = _Allowance(run), 0.0
+    allowance, forecast, bound = _Allowance(run), _Forecast(run), 0.0
+    run.cutoff = lambda: None
 
     def observe() -> None:
         nonlocal bound
@@ -72,12 +92,14 @@ def watched(
         ):
             history.append(now)
         if listener:
-            listener(method, now)
+            forecast.update()
+            listener(method, forecast.added_to(now))
 
     def still_working() -> None:
         if listener:
             last = history[-1] if history else Progress(0.0, 0, math.inf, None)
-            listener(method, replace(last, seconds=run.seconds, convex_solves=run.solves))
+            now = replace(last, seconds=run.seconds, convex_solves=run.solves)
+            listener(method, forecast.added_to(now))
 
     run.observers.append(observe)
     try:

@@ -14,10 +14,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import peer
 from mip_objsel import (
     Checkpoint,
+    Input,
     InputError,
     InputWarning,
+    Instance,
+    Objective,
     SolveError,
     fit,
     generate,
@@ -26,7 +30,13 @@ from mip_objsel import (
     verify,
 )
 from mip_objsel.convex.interior import method
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.task import pose
 from mip_objsel.search import outcome
+from mip_objsel.search.best_set import search
+from mip_objsel.search.certifying import prove
+from mip_objsel.search.run import Run
+from mip_objsel.search.workers import inline
 from tests.cases import random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -62,7 +72,37 @@ def test_two_workers_prove_the_same_gap_and_the_same_again(weights):
     assert (first.selected, first.convex_solves) == (second.selected, second.convex_solves)
 
 
-def test_losing_a_dask_worker_in_mid_run_does_not_change_the_gap(tmp_path):
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_a_cohort_that_is_split_over_workers_has_the_ratios_and_the_gap_of_the_whole(count):
+    task = pose(COHORT, 3, weights="common")
+    (batch,) = task.batches
+    run = Run(task, workers=replace(inline(task.batches), count=count))
+    found = prove(run, lambda: search(run))
+    assert sum(map(len, batch._parts)) == 3
+    assert len(batch._parts) == min(count, 3)
+    for entry in run.pools[0].entries:
+        assert entry.ratios == pytest.approx(batch.ratios(entry.plan), rel=1e-9)
+        assert entry.parts == pytest.approx(batch.ratio_parts(entry.plan), rel=1e-9)
+    best = min(peer.gap(COHORT, list(chosen), "common") for chosen in task.full_sets())
+    assert found.lower_bound == pytest.approx(best, rel=1e-4)
+    assert verify(COHORT, found.certificate).proven
+
+
+def test_a_part_of_a_cohort_in_which_an_objective_is_zero_is_not_split_off():
+    def patient(name, offset):
+        pool = [Objective(f"f{k}", "linear", coefficients=row, offset=offset) for k, row in rows]
+        return Input(name, pool, [0.0, 1.0], lower=0, upper=1)
+
+    rows = list(enumerate([[1, 0], [0, 1], [1, 1]]))
+    pool = Run(pose(Instance([patient("a", 1.0), patient("b", 1.0)]), 2, weights="common")).pools[0]
+    goal = pool.push_goal((0, 1, 2), (0, 1), 0.5)
+    assert list(pool.shared_out(goal, 2)) == [range(1), range(1, 2)]
+    pool.batch = Batch((patient("a", 1.0), patient("b", 0.0)))
+    assert list(pool.shared_out(goal, 2)) == [range(2)]
+
+
+@pytest.mark.parametrize("weights", ["separate", "common"])
+def test_losing_a_dask_worker_in_mid_run_does_not_change_the_gap(tmp_path, weights):
     distributed = pytest.importorskip("distributed")
     file, quiet = tmp_path / "scheduler.json", {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
     local = [
@@ -86,14 +126,14 @@ def test_losing_a_dask_worker_in_mid_run_does_not_change_the_gap(tmp_path):
             client.wait_for_workers(2, timeout=60)
 
         def kill_one(method, step):
-            if step.convex_solves == 8:
+            if step.convex_solves == 2:
                 doomed.kill()
 
-        result = select(COHORT, 3, scheduler=address, progress=kill_one)
+        result = select(COHORT, 3, weights=weights, scheduler=address, progress=kill_one)
         assert doomed.wait(10) == -signal.SIGKILL
     assert result.proven
-    assert result.convex_solves > 8
-    assert result.gap == pytest.approx(select(COHORT, 3).gap, rel=1e-4)
+    assert result.convex_solves > 2
+    assert result.gap == pytest.approx(select(COHORT, 3, weights=weights).gap, rel=1e-4)
 
 
 def test_an_address_with_no_scheduler_gets_a_clear_message(monkeypatch):

@@ -128,6 +128,7 @@ def _checked(
         if each not in known:
             raise InputError(f"--without: {name} has no '{each}'. {suggest(each, known)}")
     dropped += ["cuts"] * (start == "cold")
+    dropped += ["fbbt"] * ("obbt" not in dropped)  # beside those LPs it has only ever cost time
     return {
         each for each in known if each not in dropped and (each in _ON_PRODUCTS or not as_printed)
     }

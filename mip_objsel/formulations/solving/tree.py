@@ -54,8 +54,6 @@ class Tree:
             if not (columns := self.splits.worth_tightening(box, found.point)):
                 break
             lp.optimise_bounds(box, columns)
-            if "fbbt" in self.using:
-                lp.propagate(box)
             last, found = found, lp.solve(box)
             if found.bound == -math.inf:
                 return last
