@@ -75,6 +75,8 @@ class ConicForm:
         self.batch, self.goal = batch, goal
         self.start: Plan | None = None
         """A good plan, once another back end has found one."""
+        self.near: Plan | None = None
+        """A feasible plan that did well on a like goal."""
         self.epigraph: Epigraph = goal.epigraph()
         self.stores = [row_store(each, deadline) for each in batch.inputs]
         self.store_starts = np.cumsum([0] + [store.matrix.shape[0] for store in self.stores])

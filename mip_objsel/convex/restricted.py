@@ -10,7 +10,7 @@ from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.solve import PRECISION, solve
 from mip_objsel.problem.arrays import Array
-from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON, Batch, mean_gap
+from mip_objsel.problem.batch import MARGIN, ZERO_EPSILON, Batch, Plan, mean_gap
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.task import subset
 
@@ -47,6 +47,7 @@ def solve_restricted(
     deadline: Deadline = NEVER,
     backend: str | None = None,
     low_enough: float = ZERO_EPSILON,
+    near: Plan | None = None,
 ) -> Fit:
     """ε of a set, unless a plan is `low_enough`: by default, one that makes the gap infinite."""
     chosen = subset(objectives)
@@ -58,5 +59,6 @@ def solve_restricted(
         rigour=Rigour.EXACT,
         deadline=deadline,
         backend=backend,
+        near=near,
     )
     return Fit(chosen, bracket)

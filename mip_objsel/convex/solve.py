@@ -10,7 +10,7 @@ from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.flat_limits import straightened, with_limits_restored
 from mip_objsel.convex.goals import Goal
 from mip_objsel.convex.isolation import isolated
-from mip_objsel.problem.batch import ZERO_EPSILON, Batch
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch, Plan
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.repair.plans import has_exact_data
@@ -55,10 +55,12 @@ def solve(
     rigour: Rigour = Rigour.BOUND,
     deadline: Deadline = NEVER,
     backend: str | None = None,
+    near: Plan | None = None,
 ) -> Bracket:
     """Minimise a goal over the batch's feasible plans, or until a plan reaches `low_enough`."""
     deadline.check()
     form, verdict = ConicForm(straightened(batch), goal, deadline), ""
+    form.near = near
     # A gap is the reciprocal of ε, so its proof needs a relative width however small ε is.
     thorough = rigour is Rigour.EXACT and rational_backend.supports(form)
     aim = precision, ZERO_EPSILON if thorough else _SMALLEST_AIM

@@ -99,9 +99,14 @@ class Enclosure:
 
     def mapped_by(self, matrix: sparse.sparray) -> Self:
         """matrix·value. Products with zero are exact, so only the others count as terms."""
+        is_positive = matrix.data.min(initial=0.0) >= 0
+        if is_positive and self.lower is self.upper and self.lower.min(initial=0.0) >= 0:
+            centre = matrix @ self.lower  # as for a dose: nothing cancels, so the error is relative
+            spread = centre * _summation_error(int(np.count_nonzero(self.lower)))
+            return self._rounded_out(centre - spread, centre + spread)
         middle = self.lower / 2 + self.upper / 2
         radius = np.maximum(self.upper - middle, middle - self.lower)
-        magnitudes = matrix if matrix.data.min(initial=0.0) >= 0 else abs(matrix)
+        magnitudes = matrix if is_positive else abs(matrix)
         error = _summation_error(int(np.count_nonzero(middle)))
         spread = magnitudes @ (radius + error * abs(middle) + _TINY)
         spread *= 1 + _summation_error(len(middle))  # for the rounding of the spread itself

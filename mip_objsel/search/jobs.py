@@ -8,7 +8,7 @@ from mip_objsel.convex.bracket import Bracket, Rigour
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit, solve_restricted
 from mip_objsel.convex.solve import solve
-from mip_objsel.problem.batch import ZERO_EPSILON, Batch
+from mip_objsel.problem.batch import ZERO_EPSILON, Batch, Plan
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
 from mip_objsel.search.workers import Job
@@ -26,6 +26,7 @@ class FitJob:
     deadline: Deadline
     level: float = 0.0
     """A plan that brings ε to this rules the set out, and is then all that is returned."""
+    near: Plan | None = None
 
     @property
     def pieces(self) -> list[Job]:
@@ -38,6 +39,7 @@ class FitJob:
             precision=self.precision,
             deadline=self.deadline,
             low_enough=max(self.level, ZERO_EPSILON),
+            near=self.near,
         )
         return fit.bracket if ZERO_EPSILON < fit.bracket.upper <= self.level else fit
 
@@ -54,16 +56,13 @@ class PushJob:
 
     @property
     def pieces(self) -> list[Job]:
-        return [partial(_push, self.batch, *part, self.deadline) for part in self.goals.items()]
+        return [partial(self._push, members) for members in self.goals]
 
-
-def _push(
-    batch: int, members: range, goal: Minimax, deadline: Deadline, batches: Sequence[Batch]
-) -> Bracket:
-    return solve(
-        batches[batch].part(members),
-        goal,
-        precision=_PUSH_PRECISION,
-        rigour=Rigour.ESTIMATE,
-        deadline=deadline,
-    )
+    def _push(self, members: range, batches: Sequence[Batch]) -> Bracket:
+        return solve(
+            batches[self.batch].part(members),
+            self.goals[members],
+            precision=_PUSH_PRECISION,
+            rigour=Rigour.ESTIMATE,
+            deadline=self.deadline,
+        )

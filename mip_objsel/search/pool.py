@@ -1,5 +1,6 @@
 """The feasible plans found so far for one batch, and their mixtures."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.highs_backend import linear_program
-from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.plans import CheckedPlan
@@ -50,6 +51,9 @@ class Pool:
             self._ratios = np.vstack([self._ratios, *(entry.ratios for entry in new)])
         return self._ratios
 
+    def best_for(self, objectives: Sequence[int] | Indices) -> CheckedPlan:
+        return self.entries[int(self.ratios[:, objectives].max(axis=1).argmin())]
+
     def push_goal(self, candidates: Subset, chosen: Subset, level: float) -> Minimax:
         """Bring the set down to the level, and with it as many other candidates as possible.
 
@@ -75,7 +79,7 @@ class Pool:
         sizes = np.array([batch.part(run).observed_values / batch.scales for run in runs])
         if len(runs) == 1 or not self.entries or not (sizes[:, objectives] > 0).all():
             return {range(len(batch.inputs)): goal}
-        parts = self.entries[int(self.ratios[:, objectives].max(axis=1).argmin())].parts
+        parts = self.best_for(objectives).parts
         own = np.add.reduceat(parts, ends[:-1])[:, objectives] / sizes[:, objectives]
         extra = own - parts.sum(axis=0)[objectives]
         return {

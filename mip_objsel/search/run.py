@@ -293,7 +293,10 @@ class Run:
             levels = self._levels(chosen, cutoff)
             return [self._push_job(b, chosen, levels[b]) for b in free(unpushed)]
         level = (1 - _PAST) / cutoff if cutoff and len(self.pools) == 1 else 0.0
-        return [FitJob(b, chosen, self.precision, self.deadline, level) for b in free(unsolved)]
+        near = self.pools[0].best_for(chosen).plan if level and self.pools[0].entries else None
+        return [
+            FitJob(b, chosen, self.precision, self.deadline, level, near) for b in free(unsolved)
+        ]
 
     def _push_job(self, batch: int, chosen: Subset, level: float) -> PushJob:
         pool = self.pools[batch]

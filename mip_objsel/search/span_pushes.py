@@ -34,7 +34,7 @@ class SpanPushes:
         """Add the best plan that the span has against a set."""
         self.tried.append(chosen)
         pool = self.pool
-        near = pool.entries[int(pool.ratios[:, chosen].max(axis=1).argmin())].plan[0]
+        near = pool.best_for(chosen).plan[0]
         goal = pool.push_goal(self.candidates, chosen, level)
         if (plan := push(self._functions, goal, near, deadline)) is not None:
             pool.add(feasible_plan(pool.batch, [plan], deadline))

@@ -4,6 +4,7 @@ import pytest
 from mip_objsel import generate
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.goals import Minimax
+from mip_objsel.convex.interior import method
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Squares, Tangent
@@ -65,3 +66,15 @@ def test_a_phantom_runs_on_the_tuned_path_for_every_kind_of_set():
         bracket = solve_restricted(batch, random.choice(32, size, replace=False)).bracket
         assert bracket.backend == "interior"
         assert bracket.within(1e-5, 1e-2)
+
+
+@pytest.mark.parametrize("factor", [1.0, 0.0, np.nan])
+def test_a_start_near_any_plan_gives_the_same_gap_and_near_a_good_one_sooner(factor, monkeypatch):
+    batch, steps, advance = Batch(generate(1000).instance().inputs), [], method._Iterate.advance
+    monkeypatch.setattr(method._Iterate, "advance", lambda self: steps.append(advance(self)))
+    chosen = [2, 4, 9, 16, 25, 27]
+    cold = solve_restricted(batch, chosen, backend="interior")
+    cold_steps, near = len(steps), (factor * cold.bracket.plan[0],)
+    warm = solve_restricted(batch, chosen, backend="interior", near=near)
+    assert warm.gap == pytest.approx(cold.gap, rel=4e-6)
+    assert factor != 1 or len(steps) - cold_steps < cold_steps

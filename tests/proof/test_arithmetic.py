@@ -51,10 +51,20 @@ def test_each_operation_holds_the_rational_value(x, y, z):
             )
 
 
+@settings(max_examples=200)
+@given(vectors, vectors)
+def test_a_product_in_which_nothing_cancels_is_held(x, row):
+    true = plain_checker.dot(*map(plain_checker.exact, (abs(row), abs(x))))
+    with np.errstate(all="ignore"):
+        assert_holds(Enclosure.of(abs(x)).mapped_by(sparse.csr_array(abs(row)[None])), [true])
+
+
 def test_a_long_sum_that_rounds_the_same_way_every_time_is_still_held():
     terms = np.r_[1.0, np.full(100_000, 2.0**-53)]
     true = 1 + Fraction(100_000, 2**53)
-    assert_holds(Enclosure.of(np.ones(len(terms))).mapped_by(sparse.csr_array(terms[None])), [true])
+    for sign in (1, -1):
+        point = Enclosure.of(sign * np.ones(len(terms)))
+        assert_holds(point.mapped_by(sparse.csr_array(terms[None])), [sign * true])
 
 
 @given(seeds)

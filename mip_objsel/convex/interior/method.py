@@ -17,6 +17,7 @@ from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Squares, Tangent
 from mip_objsel.convex.interior.start import starting_point
 from mip_objsel.problem.arrays import Array, Indices
+from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import Deadline
 
 _MOST_ITERATIONS = 120
@@ -48,9 +49,15 @@ def suits(form: ConicForm) -> bool:
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
+    """From near a known plan if there is one, and from afar if that is not enough."""
+    for near in [form.near, None] if form.near else [None]:
+        yield from _along_the_path(form, near, deadline)
+
+
+def _along_the_path(form: ConicForm, near: Plan | None, deadline: Deadline) -> Proposals:
     try:
         with np.errstate(all="raise", under="ignore"):
-            iterate = _Iterate(Program(form, deadline))
+            iterate = _Iterate(Program(form, deadline), near)
     except ArithmeticError:
         return
     checked_below = _SMALL_GAP
@@ -73,12 +80,12 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
 
 
 class _Iterate:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, near: Plan | None = None) -> None:
         form = program.form
         self.program, self.structure = program, Structure(program)
         self.squares = squares = Squares(form.cone_sizes)
         first = [first_plan(given, program.deadline) for given in form.batch.inputs]
-        start = starting_point(program, [each.x for each in first])
+        start = starting_point(program, [each.x for each in first], near)
         self.variables, emphasis, self.constraint_emphasis = start
         self.units = [each.row_units for each in first]
         least = [np.zeros(form.row_count)] + [

@@ -14,6 +14,7 @@ import numpy as np
 from mip_objsel.convex.conic import PlacedTerm
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.kinds import Aggregate
 
 # In units of f(x̂). The iteration count changes by a tenth or so when any of these is tripled.
@@ -23,6 +24,8 @@ _TAIL_WIDTH = 0.5
 _SQUARED_HINGE_WIDTH = 0.5
 _CONSTRAINT_GAP = 0.3
 _COOL = 2.0
+_WARM = 0.25
+"""From a known plan, clearances and slacks are this share of the usual. Less would cost steps."""
 _TALL = 100  # rows for each variable
 
 
@@ -34,7 +37,10 @@ class Start(NamedTuple):
     """The same for each linear constraint on the plans."""
 
 
-def starting_point(program: Program, plan: Sequence[Array]) -> Start:
+def starting_point(program: Program, plan: Sequence[Array], near: Plan | None = None) -> Start:
+    """`plan` is clear of its bounds. `near` is better but may lie on them, so we start between."""
+    if near:
+        plan = [known + _WARM * (clear - known) for known, clear in zip(near, plan, strict=True)]
     form, inputs = program.form, program.form.batch.inputs
     variables = np.concatenate([*plan, np.zeros(form.auxiliaries)])
     auxiliaries = variables[program.plan_size :]
@@ -42,7 +48,7 @@ def starting_point(program: Program, plan: Sequence[Array]) -> Start:
     emphasis = np.zeros(form.row_count)
     deviations = program.times(variables) - program.rhs
     # From a poor plan the way is long, and slacks must be as large or the first steps are not.
-    heat = max(1.0, form.auxiliaries_at(deviations)[0] / _COOL)
+    heat = max(1.0, form.auxiliaries_at(deviations)[0] / _COOL) * (_WARM if near else 1.0)
     for placed in form.terms:
         _lift(placed, deviations[placed.deviations], heat / len(inputs), auxiliaries, emphasis)
 
