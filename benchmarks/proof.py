@@ -63,11 +63,12 @@ def main():
     parser.add_argument("--sample", type=int, nargs="+", help="set sizes; default: 1 to --size")
     parser.add_argument("--linear", type=int, default=3, help="linear sets to give to HiGHS")
     parser.add_argument("--compare", action="store_true", help="also time compare")
+    parser.add_argument("--drop-met", action="store_true")
     arguments = parser.parse_args()
     instance, size = patient(arguments), arguments.size
     print(instance.inputs[0])
 
-    result, proof = timed(mip_objsel.select, instance, size)
+    result, proof = timed(mip_objsel.select, instance, size, drop_met=arguments.drop_met)
     print(
         f"{result}\n{result.convex_solves} solves, {proof:.1f} s, "
         f"{peak_megabytes():.0f} MB at the peak"
@@ -75,12 +76,13 @@ def main():
     verification, seconds = timed(mip_objsel.verify, instance, result.certificate)
     print(f"{verification} ({seconds:.1f} s)", flush=True)
     if arguments.compare:
-        _, seconds = timed(mip_objsel.compare, instance, size)
+        _, seconds = timed(mip_objsel.compare, instance, size, drop_met=arguments.drop_met)
         print(f"compare takes {seconds:.1f} s, {seconds / proof:.2f} times as long as select.")
 
     batch, random = Batch(instance.inputs), np.random.default_rng(0)
-    pool, sizes = instance.inputs[0].objectives, arguments.sample or range(1, size + 1)
-    sets = [random.choice(len(pool), each, replace=False) for each in sizes]
+    objectives, sizes = instance.inputs[0].objectives, arguments.sample or range(1, size + 1)
+    pool = [k for k, objective in enumerate(objectives) if objective.name not in result.excluded]
+    sets = [random.choice(pool, each, replace=False) for each in sizes]
     seconds, hit = side_by_side(
         batch, sets, "CLARABEL", arguments.cap, max_threads=arguments.threads
     )
@@ -91,7 +93,7 @@ def main():
         f"there: {greedy / proof:.0f} times our proof."
     )
     if arguments.linear:
-        linear = [k for k, objective in enumerate(pool) if not objective.squared]
+        linear = [k for k in pool if not objectives[k].squared]
         sets = [
             random.choice(linear, min(size, len(linear)), replace=False)
             for _ in range(arguments.linear)
