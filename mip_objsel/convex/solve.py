@@ -70,7 +70,9 @@ def solve(
 
     def worth_checking(proposal: Proposal) -> bool:
         lower, upper = proposal.lower_estimate, proposal.upper_estimate
-        return proposal.final or upper <= low_enough or is_narrow(lower, upper, *aim)
+        # A gap is printed to six decimals, and near the end one more iteration settles the last.
+        wanted = precision / (10 if rigour is Rigour.EXACT else 1)
+        return proposal.final or upper <= low_enough or is_narrow(lower, upper, wanted, aim[1])
 
     for name in [backend] if backend else suitable_backends(form):
         if name == "rational" and found.best.within(*enough) and not _must_be_exact(form):
