@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.open_sets import OpenSets
-from mip_objsel.search.least_bound import descend
+from mip_objsel.search.least_bound import descend, exchanged
 from mip_objsel.search.run import Run
 
 _CHOICE = 10
@@ -26,8 +26,13 @@ def search(run: Run, *, best: int = 1) -> float:
             return next((s for s in task.full_sets() if s not in avoid), None)
         if (leaf := walk.first(table, limit, run.is_decided, run.deadline)) is None:
             return None
-        incumbent = run.incumbent
-        starts = [leaf] if incumbent is None else [leaf, task.filled([*incumbent.chosen, *leaf])]
+        starts = [leaf]
+        if incumbent := run.incumbent:
+            starts.append(task.filled([*incumbent.chosen, *leaf]))
+            # A better set is most often next to the best, and makes every later push go further.
+            neighbour = exchanged(table, task, starts[1], avoid)
+            if neighbour not in avoid and table.bound(neighbour) < limit:
+                return neighbour
         found = [descend(table, task, start, avoid) for start in starts]
         chosen = min((s for s in found if s not in avoid), key=table.bound, default=None)
         return chosen if chosen is not None and table.bound(chosen) < limit else None

@@ -11,20 +11,25 @@ from mip_objsel.proof.gap_table import GapTable
 from mip_objsel.proof.open_sets import OpenSets
 
 
+def exchanged(table: GapTable, task: Task, chosen: Subset, avoid: Container[Subset] = ()) -> Subset:
+    """Of a set of the full size and those one exchange away, the one with the least bound."""
+    found, least = chosen, math.inf if chosen in avoid else table.bound(chosen)
+    outside = [k for k in task.candidates if k not in chosen]
+    for leaving in set(chosen) - set(task.required) if outside else ():
+        rest = [k for k in chosen if k != leaving]
+        bounds = table.bounds_with(rest, outside)
+        for place in np.argsort(bounds, kind="stable"):
+            if not bounds[place] < least:
+                break
+            if (trial := subset([*rest, outside[place]])) not in avoid and task.allows(trial):
+                found, least = trial, bounds[place]
+    return found
+
+
 def descend(table: GapTable, task: Task, chosen: Subset, avoid: Container[Subset] = ()) -> Subset:
-    """From a set of the full size, exchange objectives one by one while the bound falls."""
-    best, improved = math.inf if chosen in avoid else table.bound(chosen), True
-    while improved and len(chosen) < len(task.candidates):
-        improved, outside = False, [k for k in task.candidates if k not in chosen]
-        current = chosen
-        for leaving in set(current) - set(task.required):
-            rest = [k for k in current if k != leaving]
-            bounds = table.bounds_with(rest, outside)
-            for place in np.argsort(bounds, kind="stable"):
-                if not bounds[place] < best:
-                    break
-                if (trial := subset([*rest, outside[place]])) not in avoid and task.allows(trial):
-                    best, chosen, improved = bounds[place], trial, True
+    """Exchange objectives one by one while the bound falls."""
+    while (better := exchanged(table, task, chosen, avoid)) != chosen:
+        chosen = better
     return chosen
 
 
