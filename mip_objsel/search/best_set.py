@@ -39,6 +39,8 @@ def search(run: Run, *, best: int = 1) -> float:
 
     def propose(busy: Collection[Subset]) -> Subset | None:
         """Where pushes are cheap, a solve goes to the best of several sets that resisted one."""
+        if len(task.batches) == 1 and len(busy) * len(task.instance.inputs) >= run.workers.count:
+            return None  # one push fills the workers, and one at a stale level is mostly lost
         while (chosen := least_bounded(busy)) is not None and (limit := cutoff()) is not None:
             if (resisting := run.resisting(limit)) is None:
                 break
