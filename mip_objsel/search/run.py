@@ -22,11 +22,9 @@ from functools import cached_property
 import numpy as np
 
 from mip_objsel.convex.bracket import Bracket
-from mip_objsel.convex.goals import Minimax
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.span import span_of
-from mip_objsel.problem.arrays import Array
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
@@ -70,7 +68,6 @@ class Run:
         self.fits: dict[tuple[int, Subset], Fit] = {}
         self._brackets: list[Bracket] = []
         """Of all solves that a span could learn from."""
-        self._surveyed: dict[Subset, list[Array]] = {}
         self._batches_solved: Counter[Subset] = Counter()
         self.pushed: set[tuple[int, Subset]] = set()
         self.scores: dict[Subset, Score] = {}
@@ -122,24 +119,12 @@ class Run:
         full = (s for s in self.scores.values() if len(s.chosen) == task.size)
         return sorted((s for s in full if task.allows(s.chosen)), key=lambda score: score.gap)
 
-    def survey(self) -> None:
-        """Solve for all the candidates together: a cohort by parts, if the workers can share it."""
-        whole, pool = self.task.candidates, self.pools[0]
-        goals = pool.shared_out(Minimax.of(np.array(whole), 0.0), self.workers.count)
-        if len(goals) == 1 or self.is_decided(whole) or self.task.allows(whole):
-            self.try_scoring(whole)
-        elif whole not in self._surveyed:
-            job = PushJob(0, whole, goals, self.deadline)
-            answers = self.workers.answers(job.pieces, self.deadline)
-            self._surveyed[whole] = [b.dual.shares for b in answers if isinstance(b, Bracket)]
-            self._absorb(job, answers)
-
     def ranking(self) -> list[int]:
         """The candidates by their share when all are allowed together, if that has been solved."""
-        whole = self.task.candidates
-        shares = [fit.shares for (_, chosen), fit in self.fits.items() if chosen == whole]
-        shares = shares or self._surveyed.get(whole, [])
-        return np.argsort(-np.sum(shares, axis=0), kind="stable").tolist() if shares else []
+        fits = [fit for (_, chosen), fit in self.fits.items() if chosen == self.task.candidates]
+        if not fits:
+            return []
+        return np.argsort(-np.sum([fit.shares for fit in fits], axis=0), kind="stable").tolist()
 
     def adopt(self, other: "Run") -> None:
         """Start from all that another run on the same batches has found."""
