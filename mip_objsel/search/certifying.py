@@ -114,14 +114,18 @@ def unsolved_outcome(run: Run, score: Score, stop: Stop, lower_bound: float) -> 
     return Outcome(score, stop, lower_bound, proof=proof, bound_from=FROM_PLANS)
 
 
+def _least_rows(table: np.ndarray, first: Sequence[int] = ()) -> list[int]:
+    """The `first` rows, and each other one unless a kept row is nowhere above it."""
+    kept = list(first)
+    for row in np.argsort(table.sum(axis=1), kind="stable").tolist():
+        if not (table[kept] <= table[row]).all(axis=1).any():
+            kept.append(row)
+    return sorted(kept)
+
+
 def _undominated(pool: Pool, candidates: Subset) -> list[CheckedPlan]:
     """The plans for which no other is at least as good on every candidate."""
-    ratios = pool.ratios[:, candidates]
-    kept: list[int] = []
-    for row in np.argsort(ratios.sum(axis=1), kind="stable").tolist():
-        if not (ratios[kept] <= ratios[row]).all(axis=1).any():
-            kept.append(row)
-    return [pool.entries[row] for row in sorted(kept)]
+    return [pool.entries[row] for row in _least_rows(pool.ratios[:, candidates])]
 
 
 def _needed(
@@ -130,11 +134,8 @@ def _needed(
     """In one batch, a plan is of no use if another leaves only some of its objectives open."""
     own = slice(1, 1 + len(plans))
     left_open = (table.gaps[list(task.candidates), own] < bound * (1 + MARGIN / 2)).T
-    kept = [int(table.by_plan(chosen)[own].argmax())] if plans else []
-    for row in np.argsort(left_open.sum(axis=1), kind="stable").tolist():
-        if not (left_open[kept] <= left_open[row]).all(axis=1).any():
-            kept.append(row)
-    return [plans[row] for row in sorted(kept)]
+    for_the_set = [int(table.by_plan(chosen)[own].argmax())] if plans else []
+    return [plans[row] for row in _least_rows(left_open, for_the_set)]
 
 
 def _certificate(

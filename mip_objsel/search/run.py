@@ -140,12 +140,16 @@ class Run:
     def record(self, batch: int, fit: Fit) -> None:
         self._batches_solved[fit.objectives] += (batch, fit.objectives) not in self.fits
         self.fits[batch, fit.objectives] = fit
-        self._brackets.append(fit.bracket)
+        self._keep_for_the_span(fit.bracket)
         if self._batches_solved[fit.objectives] == len(self.pools):
             keys = [(b, fit.objectives) for b in range(len(self.pools))]
             self.scores[fit.objectives] = Score(
                 fit.objectives, tuple(map(self.fits.__getitem__, keys))
             )
+
+    def _keep_for_the_span(self, bracket: Bracket) -> None:
+        if len(self.task.instance.inputs) == 1:
+            self._brackets.append(bracket)
 
     def count_solve(self) -> None:
         self.solves += 1
@@ -302,7 +306,7 @@ class Run:
             self.record(job.batch, answer)
         elif isinstance(answer, Bracket):
             pool.add(answer.checked)
-            self._brackets += [answer] * (len(self.pools) == 1)
+            self._keep_for_the_span(answer)
         elif isinstance(job, FitJob):
             self.failures[job.chosen] = answer
         if isinstance(job, PushJob):  # one that fails costs only time: the set's solve comes next
