@@ -69,10 +69,6 @@ class RowStore:
     thin: ThinRows
 
     @cached_property
-    def term_rows(self) -> Indices:
-        return np.unique(np.concatenate([each.rows for own in self.terms.values() for each in own]))
-
-    @cached_property
     def pins_a_row(self) -> bool:
         """Whether two inequalities make an equality, and so leave no interior."""
         limits = self.inequalities

@@ -6,7 +6,8 @@ from itertools import groupby
 import numpy as np
 from scipy import sparse
 
-from mip_objsel.problem.arrays import Array, Indices, Matrix, row_blocks
+from mip_objsel.convex import threads
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_blocks, transposed
 
 LARGE = 2_000_000
 """In non-zeros. Smaller matrices are joined, since each part costs a call."""
@@ -21,22 +22,28 @@ class Stack:
             own = list(run)
             self.parts += own if is_large or len(own) == 1 else [sparse.vstack(own, format="csr")]
         self._starts = np.cumsum([0] + [part.shape[0] for part in self.parts])
-        self._transposes = [part.T for part in self.parts]
+        self._pieces = [piece for part in self.parts for _, piece in row_blocks(part, LARGE)]
+        self._cuts = np.cumsum([piece.shape[0] for piece in self._pieces[:-1]], dtype=np.intp)
+        self._transposes = list(map(transposed, self._pieces))
         self.shape = int(self._starts[-1]), int(matrices[0].shape[1])
         self.nnz = sum(part.nnz for part in self.parts)
+
+    @property
+    def row_lengths(self) -> Indices:
+        return np.concatenate([np.diff(part.indptr) for part in self.parts])
 
     def blocks(self) -> Iterator[Matrix]:
         return (block for part in self.parts for _, block in row_blocks(part))
 
     def __matmul__(self, x: Array) -> Array:
-        return np.concatenate([part @ x for part in self.parts])
+        products = threads.spread(lambda piece: piece @ x, self._pieces, self.nnz > 2 * LARGE)
+        return np.concatenate(list(products))
 
     def __rmatmul__(self, y: Array) -> Array:
-        product = np.zeros(self.shape[1])
-        for transpose, own in zip(self._transposes, np.split(y, self._starts[1:-1]), strict=True):
-            if own.any():
-                product += transpose @ own
-        return product
+        pairs = zip(self._transposes, np.split(y, self._cuts), strict=True)
+        needed = [(transpose, own) for transpose, own in pairs if own.any()]
+        products = threads.spread(lambda pair: pair[0] @ pair[1], needed, self.nnz > 2 * LARGE)
+        return sum(products, np.zeros(self.shape[1]))
 
     def __getitem__(self, rows: Indices) -> Matrix:
         if len(self.parts) == 1:

@@ -87,17 +87,26 @@ def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: Array) -> Array:
     return reduced
 
 
-def row_blocks(matrix: Matrix) -> Iterator[tuple[slice, Matrix]]:
+def row_blocks(matrix: Matrix, entries: int | None = None) -> Iterator[tuple[slice, Matrix]]:
     """Runs of rows, so small that work on their entries stays in the cache and takes no memory."""
-    if matrix.nnz <= _BLOCK_ENTRIES:
+    if matrix.nnz <= (entries := entries or _BLOCK_ENTRIES):
         yield slice(0, matrix.shape[0]), matrix
         return
-    ends = np.searchsorted(matrix.indptr, range(_BLOCK_ENTRIES, matrix.nnz, _BLOCK_ENTRIES))
+    ends = np.searchsorted(matrix.indptr, range(entries, matrix.nnz, entries))
     for start, stop in pairwise(np.unique(np.r_[0, ends, matrix.shape[0]]).tolist()):
         first, last = matrix.indptr[start], matrix.indptr[stop]
-        arrays = matrix.data[first:last], matrix.indices[first:last]
-        offsets, shape = matrix.indptr[start : stop + 1] - first, (stop - start, matrix.shape[1])
-        yield slice(start, stop), sparse.csr_array((*arrays, offsets), shape)
+        block = sparse.csr_array((stop - start, matrix.shape[1]))
+        # The constructor would copy a small view of a large array.
+        block.data, block.indices = matrix.data[first:last], matrix.indices[first:last]
+        block.indptr = matrix.indptr[start : stop + 1] - first
+        yield slice(start, stop), block
+
+
+def transposed(matrix: Matrix) -> sparse.csc_array:
+    """Unlike `.T`, this shares the entries even of a block of a larger matrix."""
+    view = sparse.csc_array(matrix.shape[::-1])
+    view.data, view.indices, view.indptr = matrix.data, matrix.indices, matrix.indptr
+    return view
 
 
 def by_row(operation: np.ufunc, matrix: Matrix, entries: Callable[[Matrix], Array]) -> Array:

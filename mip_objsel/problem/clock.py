@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -53,6 +53,11 @@ class Deadline:
 
     def later(self, seconds: float) -> "Deadline":
         return Deadline(self.moment + seconds)
+
+    def checking(self, items: Iterable[Answer]) -> Iterator[Answer]:
+        for item in items:
+            self.check()
+            yield item
 
     def check(self) -> None:
         """All long work calls this often, so it is also where a watcher hears that work goes on."""

@@ -26,11 +26,10 @@ def banded():
 
 def test_tiles_find_the_structure_and_add_up_to_the_gramian(banded):
     rows, weights = np.arange(6000), np.random.default_rng(1).uniform(size=6000)
-    tiles, gram = tiled(Stack([banded]), rows), Gramian(900)
+    tiles, gram = tiled(Stack([banded]), [rows]).tiles, Gramian(900)
     assert np.array_equal(np.sort(np.concatenate([tile.rows for tile in tiles])), rows)
     assert sum(tile.values.size for tile in tiles) < 4 * banded.nnz
-    for tile in tiles:
-        gram.add(tile, weights[tile.rows] * tile.sizes**2)
+    gram.add(tiles, [weights[tile.rows] * tile.sizes**2 for tile in tiles])
     expected = (banded.T @ (banded * weights[:, None])).toarray()
     assert abs(np.tril(gram.matrix - expected)).max() < 1e-5 * expected.max()
 
@@ -75,7 +74,7 @@ def test_a_case_that_cannot_fit_is_refused_with_what_it_needs(monkeypatch):
     monkeypatch.setattr(memory, "_free_bytes", lambda: 2**30)
     wide = sparse.eye_array(10, 20_000, format="csr")
     with pytest.raises(InputError, match=r"needs about 7\.5 GB more memory, and 1\.0 GB is free"):
-        tiled(Stack([wide]), np.arange(10))
+        tiled(Stack([wide]), [np.arange(10)])
 
 
 def test_a_voxel_and_a_beamlet_that_nothing_joins_change_no_gap():

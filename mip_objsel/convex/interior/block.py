@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.linalg import blas
 
-from mip_objsel.convex.interior.dense import Gramian, Threads
-from mip_objsel.convex.interior.tiles import Tile, tiled
+from mip_objsel.convex.interior.dense import Gramian
+from mip_objsel.convex.interior.tiles import Tile, Tiling, in_single, tiled
 from mip_objsel.convex.rows import RowStore, StoredTerm
 from mip_objsel.convex.stack import Stack
 from mip_objsel.problem.arrays import Array, Indices
@@ -18,16 +18,18 @@ _HEAVY = 300.0
 """A row is heavy if its load is so many times the median."""
 _LOST_IN_SINGLE = 1e5
 """Or is not, while all loads together are within this factor of what the bounds add."""
+_HEAVY_WITH_TAILS, _BULK = 100.0, 3
+"""With tails, if it is so many times the least of the largest loads, three for each variable."""
 _ROWS_AT_ONCE = 1024
-_ENTRIES_FOR_THREADS = 1_500_000
 
-_tiles: WeakKeyDictionary[RowStore, list[Tile]] = WeakKeyDictionary()
+_tilings: WeakKeyDictionary[RowStore, Tiling] = WeakKeyDictionary()
 
 
-def _tiles_of_terms(store: RowStore, deadline: Deadline) -> list[Tile]:
-    if store not in _tiles:
-        _tiles[store] = tiled(store.matrix, store.term_rows, deadline)
-    return _tiles[store]
+def _tiling_of_terms(store: RowStore, deadline: Deadline) -> Tiling:
+    if store not in _tilings:
+        terms = [each.rows for own in store.terms.values() for each in own]
+        _tilings[store] = tiled(store.matrix, terms, deadline)
+    return _tilings[store]
 
 
 class _TermTable(NamedTuple):
@@ -42,38 +44,38 @@ class _TermTable(NamedTuple):
 class Block:
     """Each row has a slot: first the thin rows, and then the stored ones.
 
-    The carried rows are held in tiles of single precision. Those give the Newton matrix, and the
-    products that need not be `exact`.
+    The carried rows are held in tiles. Those give the Newton matrix, and the products that need not
+    be `exact`.
     """
 
-    def __init__(
-        self, store: RowStore, terms: Sequence[StoredTerm], threads: Threads, deadline: Deadline
-    ) -> None:
-        self.store, self.thin, self.terms = store, store.thin, terms
-        self.threads, self.deadline = threads, deadline
+    def __init__(self, store: RowStore, terms: Sequence[StoredTerm], deadline: Deadline) -> None:
+        self.store, self.thin, self.terms, self.deadline = store, store.thin, terms, deadline
         self.width: int = store.matrix.shape[1]
         self.first_stored = len(self.thin.rhs)
         self.capacity: int = self.first_stored + store.matrix.shape[0]
         self._has_shared = bool(self.thin.shared.any())
+        self._heavy_with_tails = _HEAVY_WITH_TAILS
 
-        rows = np.concatenate([each.rows for each in terms])
+        self._term_rows = np.concatenate([each.rows for each in terms])
         self._is_carried = np.zeros(store.matrix.shape[0], bool)
-        self._is_carried[rows] = True
-        every = ((tile, self._is_carried[tile.rows]) for tile in _tiles_of_terms(store, deadline))
-        self.tiles = [tile.part(wanted) for tile, wanted in every if wanted.any()]
-        self._is_carried[np.concatenate([tile.rows for tile in self.tiles])] = True
-        self._late, self._settled = np.zeros(0, np.intp), len(self.tiles)
+        self._is_carried[self._term_rows] = True
+        whole = _tiling_of_terms(store, deadline)
+        every = ((tile, self._is_carried[tile.rows]) for tile in whole.tiles)
+        tiles = [tile.part(wanted) for tile, wanted in every if wanted.any()]
+        self.tiling = Tiling(tiles, whole.tails)
+        self._is_carried[self.tiling.rows] = True
+        self._late, self._settled = np.zeros(0, np.intp), len(tiles)
         self._copy: tuple[Indices, Stack] | None = None
         self._term_ends = np.cumsum([len(each.rows) for each in terms])
-        self._tables = list(self._term_tables(rows))
+        self._tables = list(self._term_tables())
 
-    def _term_tables(self, rows: Indices) -> Iterator[_TermTable]:
-        tile_of, place = np.zeros((2, len(self._is_carried)), np.intp)
-        for number, tile in enumerate(self.tiles):
+    def _term_tables(self) -> Iterator[_TermTable]:
+        rows, (tile_of, place) = self._term_rows, np.zeros((2, len(self._is_carried)), np.intp)
+        for number, tile in enumerate(self.tiling.tiles):
             tile_of[tile.rows], place[tile.rows] = number, np.arange(len(tile.rows))
         order = np.argsort(tile_of[rows], kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(tile_of[rows]))[:-1])
-        for tile, entries in zip(self.tiles, groups, strict=True):
+        for tile, entries in zip(self.tiling.tiles, groups, strict=True):
             owners = np.searchsorted(self._term_ends, entries, side="right")
             terms, local = np.unique(owners, return_inverse=True)
             yield _TermTable(tile, entries, local * len(tile.rows) + place[rows[entries]], terms)
@@ -84,12 +86,12 @@ class Block:
             self._is_carried[new], self._copy = True, None
             self._late = np.union1d(self._late, new)
             groups = np.split(self._late, range(_ROWS_AT_ONCE, len(self._late), _ROWS_AT_ONCE))
-            self.tiles[self._settled :] = [Tile.of(self.store.matrix, own) for own in groups]
-            self._late, self._settled = groups[-1], len(self.tiles) - 1
+            late = [Tile.of(self.store.matrix, own) for own in groups]
+            self.tiling = Tiling([*self.tiling.tiles[: self._settled], *late], self.tiling.tails)
+            self._late, self._settled = groups[-1], len(self.tiling.tiles) - 1
 
-    @property
-    def is_large(self) -> bool:
-        return sum(tile.values.size for tile in self.tiles) > _ENTRIES_FOR_THREADS
+    def trust_tails_less(self) -> None:
+        self._heavy_with_tails /= 10
 
     def _exact(self) -> tuple[Indices | slice, Stack]:
         """The carried rows in double precision. If those are most rows, a copy would not pay."""
@@ -110,84 +112,87 @@ class Block:
 
     def times(self, x: Array, out: Array, exact: bool) -> None:
         """Write row·x into the slots of the carried rows."""
-        out[: self.first_stored], stored = self._on_thin(x), out[self.first_stored :]
-        if exact:
-            rows, matrix = self._exact()
-            stored[rows] = matrix @ x
-            return
-        scale = np.abs(x).max() or 1.0
-        single = (x / scale).astype(np.float32)
-        with self.threads.lent(self.is_large):
-            for rows, columns, values, sizes in self.tiles:
-                stored[rows] = scale * sizes * blas.sgemv(1.0, values.T, single[columns], trans=1)
+        rows, matrix = self._exact() if exact else (self.tiling.rows, self.tiling)
+        out[: self.first_stored] = self._on_thin(x)
+        out[self.first_stored :][rows] = matrix @ x
 
     def transposed_times(self, y: Array, exact: bool) -> Array:
         thin, on_thin, on_stored = self.thin, y[: self.first_stored], y[self.first_stored :]
         product = np.bincount(thin.columns, thin.own * on_thin, self.width) + thin.shared @ on_thin
-        if exact:
-            rows, matrix = self._exact()
-            return product + on_stored[rows] @ matrix
-        with self.threads.lent(self.is_large):
-            for rows, columns, values, sizes in self.tiles:
-                own = on_stored[rows] * sizes
-                scale = np.abs(own).max() or 1.0
-                product[columns] += scale * blas.sgemv(1.0, values.T, _single(own / scale))
-        return product
+        rows, matrix = self._exact() if exact else (self.tiling.rows, self.tiling)
+        return product + on_stored[rows] @ matrix
 
-    def by_term(self, multipliers: Array, exact: bool) -> Array:
-        """For each row of multipliers and each term, the weighted sum of the term's stored rows."""
-        sums = np.zeros((len(multipliers), len(self.terms), self.width))
-        if exact:
-            for number, part in enumerate(np.split(multipliers, self._term_ends[:-1], axis=1)):
-                stored = self.terms[number]
-                for i in np.flatnonzero(part.any(axis=1)):
-                    sums[i, number] = (part[i] * stored.signs) @ stored.term.matrix
-            return sums
-        for tile, entries, cells, terms in self._tables:
-            size = len(terms) * len(tile.rows)
-            table = np.array([np.bincount(cells, own[entries], size) for own in multipliers])
-            table = table.reshape(-1, len(tile.rows))
-            if len(used := np.flatnonzero(table.any(axis=1))):
-                table = table[used] * tile.sizes
-                scales = np.abs(table).max(axis=1, keepdims=True)
-                part = blas.sgemm(1.0, tile.values.T, _single(table / scales).T)
-                layer, own = np.divmod(used[:, None], len(terms))
-                sums[layer, terms[own], tile.columns] += scales * part.T
-        return sums
+    def linearised(
+        self, weights: Array, along: Array, coupling: Array, exact: bool
+    ) -> tuple[Array, Array, Array]:
+        """The Gramian of the weighted slots, and each term's sum of rows for two sets of factors.
 
-    def gram(self, weights: Array) -> Array:
-        """The lower triangle of Σ weight·row·rowᵀ over the slots, where a solve spends most."""
+        The `coupling` is part of one positive definite matrix with the Gramian, so where that has
+        a row with a tail, so must it.
+        """
         thin, on_thin = self.thin, weights[: self.first_stored]
         diagonal = np.bincount(thin.columns, on_thin * thin.own**2, self.width).astype(float)
-        gram = self._stored_gram(weights[self.first_stored :], diagonal)
+        gram, heavy = self._stored_gram(weights[self.first_stored :], diagonal, exact)
         gram[np.diag_indices(self.width)] += diagonal
         if self._has_shared:
             mixed = np.bincount(thin.columns, on_thin * thin.own * thin.shared, self.width)
             cross = mixed + on_thin @ thin.shared**2 / 2
             gram = blas.dsyr2(1.0, cross, np.ones(self.width), a=gram, lower=True, overwrite_a=True)
-        return gram
+        if not exact:
+            sums = self._tiled_by_term(along, coupling)
+            return gram, sums[0], sums[1]
+        if not self.tiling.is_trimmed:
+            return gram, self._by_term(along), self._by_term(coupling)
+        on_heavy = np.where(np.isin(self._term_rows, heavy), coupling, 0.0)
+        (light,) = self._tiled_by_term(coupling - on_heavy)
+        return gram, self._by_term(along), self._by_term(on_heavy) + light
 
-    def _stored_gram(self, weights: Array, diagonal: Array) -> Array:
+    def _by_term(self, factors: Array) -> Array:
+        sums = np.zeros((len(self.terms), self.width))
+        parts = zip(self.terms, np.split(factors, self._term_ends[:-1]), strict=True)
+        for number, (stored, own) in enumerate(parts):
+            if own.any():
+                sums[number] = (own * stored.signs) @ stored.term.matrix
+        return sums
+
+    def _tiled_by_term(self, *layers: Array) -> Array:
+        sums = np.zeros((len(layers), len(self.terms), self.width + len(self.tiling.tails)))
+        for tile, entries, cells, terms in self._tables:
+            size = len(terms) * len(tile.rows)
+            table = np.array([np.bincount(cells, own[entries], size) for own in layers])
+            table = table.reshape(-1, len(tile.rows))
+            if len(used := np.flatnonzero(table.any(axis=1))):
+                table = table[used] * tile.sizes
+                scales = np.abs(table).max(axis=1, keepdims=True)
+                part = blas.sgemm(1.0, tile.values.T, in_single(table / scales).T)
+                layer, own = np.divmod(used[:, None], len(terms))
+                sums[layer, terms[own], tile.columns] += scales * part.T
+        return self.tiling.folded(sums)
+
+    def _stored_gram(self, weights: Array, diagonal: Array, exact: bool) -> tuple[Array, Indices]:
         """Near the optimum a few binding rows outweigh the others by many orders.
 
-        What the others add survives only if those few are in double precision. Among themselves
-        single precision does, at twice the speed. It only bends the direction.
+        What the others add survives only if those heavy rows are exact. Among themselves the tiles
+        will do, and only bend the direction.
         """
-        loads = [weights[tile.rows] * tile.sizes**2 for tile in self.tiles]
-        every, gram = np.concatenate(loads), Gramian(self.width)
-        by_bounds = np.partition(diagonal, self.width // 20)[self.width // 20] * self.width
-        ceiling = max(_HEAVY * np.median(every), _LOST_IN_SINGLE * by_bounds / len(every))
-        for tile, own in zip(self.tiles, loads, strict=True):
-            self.deadline.check()
-            gram.add(tile, np.where(own > ceiling, 0.0, own))
-        heavy = np.concatenate([tile.rows for tile in self.tiles])[every > ceiling]
+        tiling = self.tiling
+        loads = weights[tiling.rows] * tiling.sizes**2
+        is_heavy = loads > self._ceiling(loads, diagonal, exact)
+        loads[is_heavy], heavy = 0.0, tiling.rows[is_heavy]
+        gram = Gramian(self.width + len(tiling.tails), tiling.is_large, self.deadline)
+        gram.add(tiling.tiles, [loads[run] for run in tiling.row_runs])
+        gram.fold(tiling.tails)
         for start in range(0, len(heavy), _ROWS_AT_ONCE):
-            self.deadline.check()
             rows = np.sort(heavy[start : start + _ROWS_AT_ONCE])
-            gram.add(Tile.of(self.store.matrix, rows, np.float64), weights[rows])
-        return gram.matrix
+            gram.add([Tile.of(self.store.matrix, rows, np.float64)], [weights[rows]])
+        return gram.matrix, heavy
 
-
-def _single(shares: Array) -> np.ndarray:
-    """Far smaller entries would make denormal products, which are very slow."""
-    return np.where(np.abs(shares) > 1e-15, shares, 0.0).astype(np.float32)
+    def _ceiling(self, loads: Array, diagonal: Array, exact: bool) -> float:
+        """The load above which a row is heavy."""
+        if not self.tiling.is_trimmed:
+            by_bounds = np.partition(diagonal, self.width // 20)[self.width // 20] * self.width
+            return max(_HEAVY * np.median(loads), _LOST_IN_SINGLE * by_bounds / len(loads))
+        if not exact:  # the products have tails too, and the matrix must agree with them
+            return np.inf
+        place = max(len(loads) // 2, len(loads) - _BULK * self.width)
+        return self._heavy_with_tails * np.partition(loads, place)[place]

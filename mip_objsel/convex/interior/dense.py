@@ -1,70 +1,52 @@
-"""The dense kernels of the method, and how many threads BLAS may use for them.
+"""The dense kernels of the method."""
 
-NumPy and SciPy each bring a BLAS with a thread pool, and idle threads spin: left alone, the pools
-fight over the cores. So a solve runs on one thread, and only large kernels, all SciPy's, get more.
-"""
-
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from threadpoolctl import ThreadpoolController
 
+from mip_objsel.convex import threads
 from mip_objsel.convex.interior.tiles import Tile
 from mip_objsel.problem.arrays import Array, Indices
+from mip_objsel.problem.clock import NEVER, Deadline
 
 _STRIP = 64
+_MANY, _NARROW = 8, 2000
+"""So many tiles of so few columns are done side by side. Others get BLAS's threads in turn."""
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class Threads:
-    """The threads that BLAS had when a solve began, to be lent to the kernels that can use them."""
-
-    def __init__(self) -> None:
-        self.available = min((each["num_threads"] for each in _controller().info()), default=1)
-
-    def lent(self, worthwhile: bool) -> AbstractContextManager:
-        """All of them, inside a stretch of `one`."""
-        if worthwhile and self.available > 1:
-            return _controller().limit(limits=self.available)
-        return nullcontext()
-
-    def one(self) -> AbstractContextManager:
-        return _controller().limit(limits=1)
 
 
 class Gramian:
     """The lower triangle of Σ weight·row·rowᵀ, summed tile by tile in each one's precision."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, is_large: bool = False, deadline: Deadline = NEVER) -> None:
         self.matrix = np.zeros((width, width), order="F")
-        self._scratch: dict[np.dtype, np.ndarray] = {}
-        """Fresh memory for each tile would cost a third of its time."""
+        self._is_large, self._deadline = is_large, deadline
 
-    def add(self, tile: Tile, weights: Array) -> None:
-        precision, columns, scale = tile.values.dtype, tile.columns, weights.max()
-        # Far lighter rows would underflow into denormals, which are very slow.
-        used = np.flatnonzero(weights > scale * 1e-16 * (precision == np.float32))
-        if not len(used):
-            return
-        roots = np.sqrt(weights[used] / scale).astype(precision)[:, None]
-        scaled = (tile.values if len(used) == len(weights) else tile.values[used]) * roots
-        if precision == np.float64 and len(columns) == len(self.matrix):
-            blas.dsyrk(scale, scaled.T, 1.0, self.matrix, lower=True, overwrite_c=True)
-            return
-        if len(self._scratch.get(precision, ())) < len(columns) ** 2:
-            self._scratch = {precision: np.zeros(len(columns) ** 2, precision)}
-        own = self._scratch[precision][: len(columns) ** 2].reshape(len(columns), -1, order="F")
-        blas.get_blas_funcs("syrk", (scaled,))(
-            1.0, scaled.T, 0.0, own, lower=True, overwrite_c=True
-        )
-        self._scatter(own.T, columns, scale)
+    def add(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
+        widths = [len(tile.columns) for tile in tiles]
+        together = self._is_large and len(tiles) >= _MANY and np.median(widths) < _NARROW
+
+        def update(number: int) -> tuple[np.ndarray, float]:
+            rows, scale = _scaled(tiles[number].values, weights[number])
+            if together or not len(rows):  # only NumPy's product lets go of the GIL
+                return rows.T @ rows, scale
+            return blas.get_blas_funcs("syrk", (rows,))(1.0, rows.T, lower=True).T, scale
+
+        with threads.lent(self._is_large and not together):
+            updates = threads.spread(update, range(len(tiles)), bool(together))
+            for tile, (upper, scale) in zip(tiles, updates, strict=True):
+                self._deadline.check()
+                self._scatter(upper, tile.columns, scale)
+
+    def fold(self, tails: Array) -> None:
+        """Put in, for each of the last columns, the row that it stands for."""
+        if len(tails):
+            width = tails.shape[1]
+            cross = self.matrix[width:, :width] + self.matrix.diagonal()[width:, None] / 2 * tails
+            own = self.matrix[:width, :width]
+            with threads.lent(self._is_large):
+                self.matrix = blas.dsyr2k(1.0, tails.T, cross.T, 1.0, own, lower=True)
 
     def _scatter(self, upper: np.ndarray, columns: Indices, scale: float) -> None:
         """In strips, which skip most of the other triangle and leave litter in the rest of it."""
@@ -76,6 +58,15 @@ class Gramian:
             else:
                 places = columns[start : start + _STRIP, None] * len(whole) + columns[start:]
                 np.add.at(whole.ravel(), places.ravel(), strip.ravel())
+
+
+def _scaled(values: np.ndarray, weights: Array) -> tuple[np.ndarray, float]:
+    """The rows times the roots of their weights, as shares of the largest weight; and that."""
+    scale = float(weights.max())
+    # Far lighter rows would underflow into denormals, which are very slow.
+    used = np.flatnonzero(weights > scale * 1e-16 * (values.dtype == np.float32))
+    roots = np.sqrt(weights[used] / scale).astype(values.dtype)[:, None]
+    return (values if len(used) == len(weights) else values[used]) * roots, scale
 
 
 def cholesky(matrix: Array) -> Array:

@@ -4,6 +4,7 @@ The weighted central path suits a start whose ratios are near 1. The observed pl
 is absent, or lies so near its bounds that leaving them spoils it, a few cheap steps find another.
 """
 
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -21,6 +22,8 @@ _LIKE_UNITS = 1e3
 """Variables whose units are within this factor of the median, as beamlets' are, share a size."""
 _GOOD_RATIO = 3.0
 _DESCENT_STEPS = 60
+_SMALL_MISFIT = 1.05
+"""Leaving the bounds again would undo any further descent."""
 _ROW_PENALTY = 10.0
 
 
@@ -38,14 +41,17 @@ def first_plan(given: Input, deadline: Deadline) -> FirstPlan:
     if given not in _found:
         with np.errstate(all="ignore"):
             store, shape = row_store(given), _proportions(given)
-            found = _cleared(
-                given, store, np.clip(given.reference, given.lower, given.upper), shape
+            limits = store.inequalities
+            spans = np.concatenate([row_spans(part, shape) for part in store.matrix.parts])
+            cleared = partial(
+                _cleared, given, store, shape, spans[limits.rows] * abs(limits.factors)
             )
+            found = cleared(np.clip(given.reference, given.lower, given.upper))
             positive = given.observed_values > 0
             if (given.values(found.x) / given.observed_values)[positive].max(
                 initial=0.0
             ) > _GOOD_RATIO:
-                found = _cleared(given, store, _descended(given, store, found, deadline), shape)
+                found = cleared(_descended(given, store, found, deadline))
             _found[given] = found
     return _found[given]
 
@@ -56,17 +62,17 @@ def _proportions(given: Input) -> Array:
     return np.where(like & (shape > 1 / _LIKE_UNITS), 1.0, shape)
 
 
-def _cleared(given: Input, store: RowStore, x: Array, shape: Array) -> FirstPlan:
+def _cleared(given: Input, store: RowStore, shape: Array, spans: Array, x: Array) -> FirstPlan:
+    """`spans` is the most that one variable moves each inequality, when it changes by its shape."""
     nearer = np.where(x - given.lower <= given.upper - x, given.lower, given.upper)
     bounded = np.abs(nearer) < given.far
     distances = np.where(bounded, np.abs(x - nearer), 0.0)
-    sizes = shape * max(float(np.mean(distances / shape)), _felt_step(given, shape))
+    size = max(float(np.mean(distances / shape)), _felt_step(given, shape))
+    sizes = shape * size
     clearance = np.minimum(_CLEARANCE * sizes, given.upper / 4 - given.lower / 4)
     limits, corner = store.inequalities, np.where(bounded, nearer, x - sizes)
     slacks = np.abs(limits.rhs - limits.factors * (store.matrix @ corner)[limits.rows])
-    spans = np.concatenate([row_spans(part, sizes) for part in store.matrix.parts])[limits.rows]
-    spans *= np.abs(limits.factors)
-    units = np.maximum(slacks, spans)
+    units = np.maximum(slacks, spans * size)
     inside = np.clip(x, given.lower + clearance, given.upper - clearance)
     return FirstPlan(inside, sizes, np.where(units > 0, units, 1.0))
 
@@ -84,7 +90,7 @@ def _felt_step(given: Input, shape: Array) -> float:
 
 def _descended(given: Input, store: RowStore, start: FirstPlan, deadline: Deadline) -> Array:
     """Bring the ratios down towards 1, and the inequalities near to being met, by L-BFGS."""
-    from scipy.optimize import Bounds, minimize  # slow to import, and seldom needed
+    from scipy.optimize import Bounds, OptimizeResult, minimize  # slow to import, seldom needed
 
     limits, observed = store.inequalities, given.observed_values
 
@@ -113,8 +119,18 @@ def _descended(given: Input, store: RowStore, start: FirstPlan, deadline: Deadli
     step, length = 0 * start.x, 1.0
     while misfit(longer := np.clip(length * inward, *room))[0] < misfit(step)[0]:
         step, length = longer, 2 * length
-    options = {"maxiter": _DESCENT_STEPS, "ftol": 1e-6}
+
+    def stop_when_near(intermediate_result: OptimizeResult) -> None:
+        if intermediate_result.fun < _SMALL_MISFIT:
+            raise StopIteration
+
     found = minimize(
-        misfit, step, jac=True, method="L-BFGS-B", bounds=Bounds(*room), options=options
+        misfit,
+        step,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(*room),
+        callback=stop_when_near,
+        options={"maxiter": _DESCENT_STEPS, "ftol": 1e-6},
     )
     return start.x + start.sizes * np.nan_to_num(found.x)

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mip_objsel.convex.interior.dense import Gramian, cholesky
+from mip_objsel.convex.interior.grouping import grouped
 from mip_objsel.convex.interior.path import Direction, corrected
-from mip_objsel.convex.interior.tiles import BYTES_PER_PAIR, Tile, grouped
+from mip_objsel.convex.interior.tiles import BYTES_PER_PAIR, Tile
 from mip_objsel.convex.stack import Stack
 from mip_objsel.problem.arrays import Array, Matrix
 from mip_objsel.problem.memory import check_room
@@ -36,7 +37,7 @@ def nonnegative_least_squares(matrix: Matrix, target: Array) -> Array:
 def _gramian(stack: Stack) -> Array:
     gram = Gramian(stack.shape[1])
     for rows, _ in grouped(stack, np.arange(stack.shape[0])):
-        gram.add(Tile.of(stack, rows, np.float64), np.ones(len(rows)))
+        gram.add([Tile.of(stack, rows, np.float64)], [np.ones(len(rows))])
     return gram.matrix
 
 

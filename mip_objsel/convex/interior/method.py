@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mip_objsel.convex import threads
 from mip_objsel.convex.backend import Proposal, Proposals
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.interior.first_plan import first_plan
@@ -27,7 +28,12 @@ _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
 _SMALL_GAP, _SMALLEST_GAP = 1e-9, 1e-15
 _FINE_GAP = 1e-3
-"""Above this, directions are found in single precision. Residuals are always exact."""
+"""Above this, directions are found from the tiles alone."""
+_FAR_GAP = 0.1
+"""Above this so is the dual residual: the multipliers move far, and the tails would skew that."""
+_SOON_CHECKED = 1e-5
+"""Below this, what the tails leave of the dual residual would spoil the bound."""
+_MOST_REFINEMENTS = 3
 _SURROUNDINGS = 3e-3
 """At this gap an iterate is near the optimum, and still has room to move."""
 _PROGRESS = 100
@@ -56,7 +62,7 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
 
 def _along_the_path(form: ConicForm, near: Plan | None, deadline: Deadline) -> Proposals:
     try:
-        with np.errstate(all="raise", under="ignore"):
+        with threads.holding(), np.errstate(all="raise", under="ignore"):
             iterate = _Iterate(Program(form, deadline), near)
     except ArithmeticError:
         return
@@ -64,7 +70,7 @@ def _along_the_path(form: ConicForm, near: Plan | None, deadline: Deadline) -> P
     for iteration in range(1, _MOST_ITERATIONS + 1):
         deadline.check()
         try:
-            with iterate.program.threads.one(), np.errstate(all="raise", under="ignore"):
+            with threads.holding(), np.errstate(all="raise", under="ignore"):
                 iterate.advance()
         except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
             if not iterate.is_fine:
@@ -87,6 +93,7 @@ class _Iterate:
         first = [first_plan(given, program.deadline) for given in form.batch.inputs]
         start = starting_point(program, [each.x for each in first], near)
         self.variables, emphasis, self.constraint_emphasis = start
+        self.sizes = np.concatenate([each.sizes for each in first])
         self.units = [each.row_units for each in first]
         least = [np.zeros(form.row_count)] + [
             _LEAST_SLACK * each.sizes[store.thin.columns] * np.abs(store.thin.own)
@@ -137,8 +144,12 @@ class _Iterate:
         self.tangent = Tangent(self.squares, rows)
         self.primal_residual = self.squares.values(rows) + self.slacks
         self.dual_residual = program.cost + program.curvature * self.variables
-        self.dual_residual += program.transposed_times(self.tangent.on_rows(self.multipliers))
         self.gap = float(self.slacks @ self.multipliers)
+        on_rows, exact = (
+            self.tangent.on_rows(self.multipliers),
+            self.is_fine or self.gap < _FAR_GAP or not program.is_trimmed,
+        )
+        self.dual_residual += program.transposed_times(on_rows, exact)
 
     def advance(self) -> None:
         slacks, multipliers, gap = self.slacks, self.multipliers, self.gap
@@ -146,6 +157,8 @@ class _Iterate:
         newton = Newton(self.structure, self.tangent, slacks, multipliers, self.is_fine)
         direction_to = partial(self._direction, newton)
         step = corrected(direction_to, slacks, multipliers, self.emphasis, self.primal_residual)
+        if self.is_fine and self.program.is_trimmed:
+            step = self._rid_of_tails(newton, step)
         primal, dual = step.lengths
         if self.program.curvature.any():
             primal = dual = min(primal, dual)
@@ -158,23 +171,43 @@ class _Iterate:
 
     def _direction(self, newton: Newton, residual: Array, target: Array) -> Direction:
         """The Newton direction with Δmultipliers + weights·Δslacks = target."""
-        program, tangent = self.program, self.tangent
-        program.deadline.check()
+        self.program.deadline.check()
         pull = target + newton.weights * residual
-        variables, rows = newton.solve(-self.dual_residual, -tangent.on_rows(pull))
-        change = tangent.change(rows)
-        multipliers = pull + newton.weights * change
+        still = Direction((self.slacks, self.multipliers), 0 * self.variables, -residual, pull)
+        step = self._moved(still, newton, self.dual_residual, self.tangent.on_rows(pull))
         if self.gap < 100 * _SMALL_GAP:  # the system is ill-conditioned by now, so refine once
-            on_rows = tangent.on_rows(multipliers)
-            on_rows[: self.squares.length] += newton.bending * self.squares.without_levels(rows)
-            left = self.dual_residual + program.curvature * variables
-            more, more_rows = newton.solve(-left, -on_rows)
-            variables, rows, further = variables + more, rows + more_rows, tangent.change(more_rows)
-            change, multipliers = change + further, multipliers + newton.weights * further
-        step = Direction(
-            (self.slacks, self.multipliers), variables, -residual - change, multipliers
-        )
-        step.bend = self.squares.squares(rows)
+            step = self._moved(step, newton, *self._left_by(step, newton))
+        return step
+
+    def _moved(self, step: Direction, newton: Newton, left: Array, on_rows: Array) -> Direction:
+        """The step plus the move that removes a dual residual of left + Aᵀ·on_rows."""
+        variables, rows = newton.solve(-left, -on_rows)
+        change = self.tangent.change(rows)
+        multipliers = step.multipliers + newton.weights * change
+        moved = Direction(step.point, step.variables + variables, step.slacks - change, multipliers)
+        moved.in_squares = step.in_squares + self.squares.without_levels(rows)
+        moved.bend = self.squares.sums(moved.in_squares**2)
+        return moved
+
+    def _left_by(self, step: Direction, newton: Newton) -> tuple[Array, Array]:
+        """The dual residual after a whole step, in the two parts that `_moved` takes."""
+        on_rows = self.tangent.on_rows(step.multipliers)
+        on_rows[: self.squares.length] += newton.bending * step.in_squares
+        return self.dual_residual + self.program.curvature * step.variables, on_rows
+
+    def _rid_of_tails(self, newton: Newton, step: Direction) -> Direction:
+        """Refine until the dual residual is below the gap. If that is slow, mend the matrix."""
+        program, gap = self.program, step.products(step.lengths).sum()
+        reach, last = np.abs(self.variables[: program.plan_size]) + self.sizes, np.inf
+        for _ in range(_MOST_REFINEMENTS * (gap < _SOON_CHECKED)):
+            left, on_rows = self._left_by(step, newton)
+            left += program.transposed_times(on_rows)
+            if (error := np.abs(left[: program.plan_size]) @ reach) < gap:
+                break
+            if error > last / 5:
+                program.trust_tails_less()
+                break
+            step, last = self._moved(step, newton, left, 0 * on_rows), error
         return step
 
     def proposal(self, final: bool) -> Proposal:

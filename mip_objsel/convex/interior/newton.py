@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from mip_objsel.convex import threads
 from mip_objsel.convex.interior.dense import cholesky
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Tangent
@@ -154,16 +155,17 @@ class Newton:
         self.factors, self.couplings, self.along_plans = [], [], []
         for block, slots, border in zip(program.blocks, program.slot_runs, s.borders, strict=True):
             terms, rows = border.terms, border.rows
-            on_rows = np.array([self.along_rows[rows], coupling[rows]]) * form.factor[rows]
-            along_plan, partner_plan = block.by_term(on_rows, self.exact)
+            along, coupled = np.array([self.along_rows[rows], coupling[rows]]) * form.factor[rows]
+            gram, along_plan, partner_plan = block.linearised(
+                by_slot[slots], along, coupled, self.exact
+            )
             along_outer = self.along_outer[terms, border.outer]
             stiff = along_plan.T * self.stiffness[terms]
 
             cross = stiff @ along_outer
             cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
             rank_ones = along_plan.T * np.sqrt(self.stiffness[terms])
-            with program.threads.lent(block.is_large):
-                gram = block.gram(by_slot[slots])
+            with threads.lent(block.tiling.is_large):
                 factor = cholesky(
                     blas.dsyrk(1.0, rank_ones, 1.0, gram, lower=True, overwrite_c=True)
                 )

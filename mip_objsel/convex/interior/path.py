@@ -22,6 +22,8 @@ class Direction:
     ) -> None:
         self.variables, self.slacks, self.multipliers = variables, slacks, multipliers
         self.point, self.bend = point, np.zeros(0)
+        self.in_squares: Array | float = 0.0
+        """How what is squared moves; `bend` is the sums of its squares."""
 
     @cached_property
     def room(self) -> Array:

@@ -1,12 +1,10 @@
 """The conic program as a linear operator, with only the inequalities that have come into play."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.interior.block import Block
-from mip_objsel.convex.interior.dense import Threads
+from mip_objsel.convex.interior.tiles import runs
 from mip_objsel.convex.rows import StoredTerm
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Plan
@@ -22,14 +20,15 @@ class Program:
     """
 
     def __init__(self, form: ConicForm, deadline: Deadline = NEVER) -> None:
-        self.form, self.deadline, self.threads = form, deadline, Threads()
+        self.form, self.deadline = form, deadline
         terms: list[list[StoredTerm]] = [[] for _ in form.stores]
         for placed in form.terms:
             terms[placed.member].append(placed.stored)
         pairs = zip(form.stores, terms, strict=True)
-        self.blocks = [Block(store, own, self.threads, deadline) for store, own in pairs]
-        self.slot_runs = _runs([block.capacity for block in self.blocks])
-        self.plan_runs = _runs([block.width for block in self.blocks])
+        self.blocks = [Block(store, own, deadline) for store, own in pairs]
+        self.is_trimmed = any(block.tiling.is_trimmed for block in self.blocks)
+        self.slot_runs = runs([block.capacity for block in self.blocks])
+        self.plan_runs = runs([block.width for block in self.blocks])
         self.plan_size = self.plan_runs[-1].stop
         self.cost = np.r_[np.zeros(self.plan_size), form.padded(form.epigraph.cost)]
         self.curvature = np.r_[np.zeros(self.plan_size), form.padded(form.epigraph.curvature)]
@@ -60,6 +59,10 @@ class Program:
         slots = self.slot_runs[member].start + block.first_stored + limits.rows[inequalities]
         rows = self._append(slots, limits.factors[inequalities], limits.rhs[inequalities])
         self.row_of[member][inequalities] = rows
+
+    def trust_tails_less(self) -> None:
+        for block in self.blocks:
+            block.trust_tails_less()
 
     def by_slot(self, per_row: Array) -> Array:
         return np.bincount(self.slots, per_row, len(self._products)).astype(float, copy=False)
@@ -96,8 +99,8 @@ class Program:
         """The auxiliaries' part of Aᵀ·per_row."""
         return self._transposed @ per_row[: self.form.row_count]
 
-    def transposed_times(self, per_row: Array) -> Array:
-        on_plans = self.gathered(self.by_slot(self.factors * per_row))
+    def transposed_times(self, per_row: Array, exact: bool = True) -> Array:
+        on_plans = self.gathered(self.by_slot(self.factors * per_row), exact)
         return np.concatenate([on_plans, self.on_auxiliaries(per_row)])
 
     def plan(self, variables: Array) -> Plan:
@@ -111,7 +114,3 @@ class Program:
             rows[limits.places[held]] = multipliers[row_of[held]] / limits.sizes[held]
             rows[store.thin.places[listed]] = multipliers[self._thin_rows[member][listed]]
         return dual
-
-
-def _runs(lengths: list[int]) -> list[slice]:
-    return [slice(start, stop) for start, stop in pairwise(np.cumsum([0, *lengths]).tolist())]

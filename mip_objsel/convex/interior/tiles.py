@@ -1,31 +1,25 @@
-"""A sparse matrix as a few dense tiles, for BLAS.
+"""A sparse matrix as dense tiles of single precision, for BLAS."""
 
-Neighbouring voxels are reached by much the same beamlets. Rows that are alike therefore form a tile
-that keeps only the columns which they touch, and its part of DᵀWD costs the square of those.
-"""
-
-from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
+from mip_objsel.convex import threads
+from mip_objsel.convex.interior.grouping import Group, grouped, touched_by
+from mip_objsel.convex.interior.tails import strong_entries, tail_of
 from mip_objsel.convex.stack import Stack
-from mip_objsel.problem.arrays import Array, Indices, row_sizes
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_sizes
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.memory import check_room
 
-# What a tile costs in an iteration, in floating-point operations of a rank update.
-_PER_ENTRY, _PER_GRAM_ENTRY, _PER_TILE = 300, 250, 2e7
-_MOST_ENTRIES = 1 << 23
-_FEWEST_ROWS = 128
-_SKETCH_WIDTH = 12
 _NEARLY_ALL = 0.85
+_ENTRIES_FOR_THREADS = 1_500_000
 BYTES_PER_PAIR = 20
 """Of variables: the Newton matrix, its factor, and a tile's part of it."""
-
-_Group: TypeAlias = tuple[Indices, int]
-"""Rows, and how many columns they touch."""
 
 
 class Tile(NamedTuple):
@@ -38,7 +32,7 @@ class Tile(NamedTuple):
     @classmethod
     def of(cls, matrix: Stack, rows: Indices, precision: type = np.float32) -> "Tile":
         block, width = matrix[rows], matrix.shape[1]
-        touched = _touched(block)
+        touched = touched_by(block)
         touched[0] |= not touched.any()  # BLAS takes no empty matrix
         columns = np.flatnonzero(touched | (touched.mean() > _NEARLY_ALL))
         sizes = row_sizes(block) if precision is np.float32 else np.ones(len(rows))
@@ -56,64 +50,79 @@ class Tile(NamedTuple):
         return Tile(self.rows[wanted], self.columns, self.values[wanted], self.sizes[wanted])
 
 
-def _touched(block: sparse.csr_array) -> np.ndarray:
-    touched = np.zeros(block.shape[1], bool)
-    touched[block.indices] = True
-    return touched
+class Tiling:
+    """Some rows of a matrix, as tiles·[I; tails]: column width + t stands for tail t."""
+
+    __array_ufunc__ = None  # so that vector @ tiling comes here
+
+    def __init__(self, tiles: Sequence[Tile], tails: Array) -> None:
+        self.tiles, self.tails = tiles, tails
+        self.is_trimmed = bool(len(tails))
+        self.width: int = tails.shape[1]
+        self.rows = np.concatenate([tile.rows for tile in tiles])
+        self.sizes = np.concatenate([tile.sizes for tile in tiles])
+        self.row_runs = runs([len(tile.rows) for tile in tiles])
+        entries = sum(tile.values.size for tile in tiles)
+        self.is_large = entries > _ENTRIES_FOR_THREADS
+        self._has_large_tiles = self.is_large and entries > len(tiles) * _ENTRIES_FOR_THREADS / 4
+        self._columns = np.concatenate([tile.columns for tile in tiles])
+        self._column_runs = runs([len(tile.columns) for tile in tiles])
+
+    def __matmul__(self, x: Array) -> Array:
+        """One product for each of `rows`."""
+        spread = np.concatenate([x, self.tails @ x])
+        scale = np.abs(spread).max() or 1.0
+        single = (spread / scale).astype(np.float32)[self._columns]
+        pairs = zip(self.tiles, self._column_runs, strict=True)
+        with threads.lent(self._has_large_tiles):
+            parts = [blas.sgemv(1.0, tile.values.T, single[run], trans=1) for tile, run in pairs]
+        return scale * self.sizes * np.concatenate(parts)
+
+    def __rmatmul__(self, y: Array) -> Array:
+        sized = y * self.sizes
+        scale = np.abs(sized).max() or 1.0
+        single, pairs = in_single(sized / scale), zip(self.tiles, self.row_runs, strict=True)
+        with threads.lent(self._has_large_tiles):
+            parts = [blas.sgemv(1.0, tile.values.T, single[run]) for tile, run in pairs]
+        sums = np.bincount(self._columns, np.concatenate(parts), self.width + len(self.tails))
+        return scale * self.folded(sums.astype(float, copy=False))
+
+    def folded(self, sums: Array) -> Array:
+        """From sums over the tiles' columns to sums over the matrix's."""
+        own, on_tails = sums[..., : self.width], sums[..., self.width :]
+        return own + on_tails @ self.tails if self.is_trimmed else own
 
 
-def tiled(matrix: Stack, rows: Indices, deadline: Deadline = NEVER) -> list[Tile]:
-    groups, tiles = grouped(matrix, rows, deadline), []
-    entries = sum(len(own) * width for own, width in groups)
-    check_room(4 * entries + BYTES_PER_PAIR * matrix.shape[1] ** 2, "A solve")
-    for own, _ in groups:
-        deadline.check()
-        tiles.append(Tile.of(matrix, own))
-    return tiles
+def runs(lengths: Sequence[int]) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise(np.cumsum([0, *lengths]).tolist())]
 
 
-def grouped(matrix: Stack, rows: Indices, deadline: Deadline = NEVER) -> list[_Group]:
-    """Halve the rows along their main direction again and again, and keep the splits that pay."""
-    width = matrix.shape[1]
-    if not len(rows) or _cost(len(rows), width) < 10 * _PER_TILE:
-        return [(rows, width)]
-    sketch = _sketch(matrix, deadline)
-
-    def best(own: Indices) -> tuple[list[_Group], np.ndarray, float]:
-        """The groups of these rows, the columns that they touch, and the cost."""
-        deadline.check()
-        if len(own) < 2 * _FEWEST_ROWS:
-            touched = _touched(matrix[np.sort(own)])
-            return [(own, count := int(touched.sum()))], touched, _cost(len(own), count)
-        centred = sketch[own] - sketch[own].mean(axis=0)
-        direction = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-        first, second = map(best, np.array_split(own[np.argsort(centred @ direction)], 2))
-        touched, apart = first[1] | second[1], first[2] + second[2]
-        count = int(touched.sum())
-        if (whole := _cost(len(own), count)) <= apart and len(own) * count <= _MOST_ENTRIES:
-            return [(own, count)], touched, whole
-        return first[0] + second[0], touched, apart
-
-    return [(np.sort(own), count) for own, count in best(rows)[0]]
+def in_single(shares: Array) -> np.ndarray:
+    """Far smaller entries would make denormal products, which are very slow."""
+    return np.where(np.abs(shares) > 1e-15, shares, 0.0).astype(np.float32)
 
 
-def _cost(rows: int, columns: int) -> float:
-    return (rows + _PER_GRAM_ENTRY) * columns**2 + _PER_ENTRY * rows * columns + _PER_TILE
+def tiled(matrix: Stack, terms: Sequence[Indices], deadline: Deadline = NEVER) -> Tiling:
+    """The rows of some terms."""
+    rows, width = np.unique(np.concatenate(terms)), matrix.shape[1]
+    strong = strong_entries(matrix, terms, deadline)
+    groups = grouped(matrix, rows, deadline, strong)
+    check_room(4 * sum(group.entries for group in groups) + BYTES_PER_PAIR * width**2, "A solve")
+
+    def made(number: int) -> tuple[Tile, Array]:
+        if strong:
+            return _trimmed(matrix[groups[number].rows], groups[number], width + number)
+        return Tile.of(matrix, groups[number].rows), np.zeros(0)
+
+    parts = threads.spread(made, range(len(groups)), bool(strong))
+    tiles, tails = zip(*deadline.checking(parts), strict=True)
+    return Tiling(tiles, np.reshape(tails, (-1, width)))
 
 
-def _sketch(matrix: Stack, deadline: Deadline) -> np.ndarray:
-    """A few numbers for each row, which are near where rows have their entries in like places.
-
-    Random probes would blur that, so they first go once through the pattern and back.
-    """
-
-    def patterns() -> Iterator[sparse.csr_array]:
-        for block in matrix.blocks():
-            deadline.check()
-            ones = np.ones(block.nnz, np.float32)
-            yield sparse.csr_array((ones, block.indices, block.indptr), block.shape)
-
-    noise = np.random.default_rng(0).standard_normal((matrix.shape[1], _SKETCH_WIDTH), np.float32)
-    samples = (pattern[::8] for pattern in patterns())
-    probes = np.linalg.qr(sum(sample.T @ (sample @ noise) for sample in samples))[0]
-    return np.concatenate([pattern @ probes for pattern in patterns()])
+def _trimmed(block: Matrix, group: Group, tail_column: int) -> tuple[Tile, Array]:
+    columns, (shares, tail) = np.flatnonzero(group.touched), tail_of(block, ~group.touched)
+    values = np.column_stack([block[:, columns].toarray(), shares])
+    sizes = np.abs(values).max(axis=1)
+    sizes[sizes == 0] = 1.0
+    single = (values / sizes[:, None]).astype(np.float32)
+    return Tile(group.rows, np.append(columns, tail_column), single, sizes), tail

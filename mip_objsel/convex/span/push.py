@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
+from mip_objsel.convex import threads
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.interior.dense import Threads, cholesky
+from mip_objsel.convex.interior.dense import cholesky
 from mip_objsel.convex.interior.path import Direction, corrected
 from mip_objsel.convex.span.functions import Functions, Linear, gramian
 from mip_objsel.problem.arrays import Array
@@ -32,7 +33,7 @@ def push(functions: Functions, goal: Minimax, near: Array, deadline: Deadline) -
     """A plan that does well on the goal. `near` is one to start from."""
     span, linear = functions.span, functions.linear
     start = span.coordinates(near + _CLEARANCE * (span.first.x - near))
-    with Threads().one():
+    with threads.holding():
         in_play = functions.met | (linear.room(start) < _NEAR)
         for _ in range(_MOST_TRIES):
             if (c := _solved(functions, linear.only(in_play), goal, start, deadline)) is None:
