@@ -10,9 +10,9 @@ from mip_objsel.convex.interior.tiles import Tile
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import NEVER, Deadline
 
-_STRIP = 64
+_STRIP = 128
 _MANY, _NARROW = 8, 2000
-"""So many tiles of so few columns are done side by side. Others get BLAS's threads in turn."""
+"""So many tiles of so few columns are summed in two halves at once. Others get BLAS's threads."""
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
@@ -24,20 +24,19 @@ class Gramian:
         self._is_large, self._deadline = is_large, deadline
 
     def add(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
-        widths = [len(tile.columns) for tile in tiles]
-        together = self._is_large and len(tiles) >= _MANY and np.median(widths) < _NARROW
-
-        def update(number: int) -> tuple[np.ndarray, float]:
-            rows, scale = _scaled(tiles[number].values, weights[number])
-            if together or not len(rows):  # only NumPy's product lets go of the GIL
-                return rows.T @ rows, scale
-            return blas.get_blas_funcs("syrk", (rows,))(1.0, rows.T, lower=True).T, scale
-
-        with threads.lent(self._is_large and not together):
-            updates = threads.spread(update, range(len(tiles)), bool(together))
-            for tile, (upper, scale) in zip(tiles, updates, strict=True):
+        pairs, widths = list(zip(tiles, weights, strict=True)), [len(t.columns) for t in tiles]
+        if self._is_large and len(tiles) >= _MANY and np.median(widths) < _NARROW:
+            halves = (self.matrix, pairs[::2]), (other := np.zeros_like(self.matrix), pairs[1::2])
+            for _ in threads.spread(lambda half: _add_beside_others(*half), halves):
                 self._deadline.check()
-                self._scatter(upper, tile.columns, scale)
+            self.matrix += other
+            return
+        with threads.lent(self._is_large):
+            for tile, own in self._deadline.checking(pairs):
+                rows, scale = _scaled(tile.values, own)
+                if len(rows):
+                    lower = blas.get_blas_funcs("syrk", (rows,))(1.0, rows.T, lower=True)
+                    _scatter(self.matrix, lower.T, tile.columns, scale)
 
     def fold(self, tails: Array) -> None:
         """Put in, for each of the last columns, the row that it stands for."""
@@ -48,16 +47,24 @@ class Gramian:
             with threads.lent(self._is_large):
                 self.matrix = blas.dsyr2k(1.0, tails.T, cross.T, 1.0, own, lower=True)
 
-    def _scatter(self, upper: np.ndarray, columns: Indices, scale: float) -> None:
-        """In strips, which skip most of the other triangle and leave litter in the rest of it."""
-        whole = self.matrix.T
-        for start in range(0, len(columns), _STRIP):
-            strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=np.float64)
-            if len(columns) == len(whole):
-                whole[start : start + _STRIP, start:] += strip
-            else:
-                places = columns[start : start + _STRIP, None] * len(whole) + columns[start:]
-                np.add.at(whole.ravel(), places.ravel(), strip.ravel())
+
+def _add_beside_others(matrix: Array, pairs: Sequence[tuple[Tile, Array]]) -> None:
+    """NumPy's product lets go of the GIL, and SciPy's does not."""
+    for tile, weights in pairs:
+        rows, scale = _scaled(tile.values, weights)
+        _scatter(matrix, rows.T @ rows, tile.columns, scale)
+
+
+def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float) -> None:
+    """In strips, which skip most of the other triangle and leave litter in the rest of it."""
+    whole = matrix.T
+    for start in range(0, len(columns), _STRIP):
+        strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=np.float64)
+        if len(columns) == len(whole):
+            whole[start : start + _STRIP, start:] += strip
+        else:
+            places = columns[start : start + _STRIP, None] * len(whole) + columns[start:]
+            whole.ravel()[places.ravel()] += strip.ravel()
 
 
 def _scaled(values: np.ndarray, weights: Array) -> tuple[np.ndarray, float]:
