@@ -31,7 +31,8 @@ def _controller() -> ThreadpoolController:
 @contextmanager
 def holding() -> Iterator[None]:
     """Only inside are threads lent or spread."""
-    given = min((each.num_threads for each in _controller().lib_controllers), default=1)
+    # Other packages bring a BLAS too, and some are built for a single thread.
+    given = max((each.num_threads for each in _controller().lib_controllers), default=1)
     token = _held.set(_held.get() or given)
     try:
         with _controller().limit(limits=1):

@@ -25,10 +25,12 @@ _ROWS_AT_ONCE = 1024
 _tilings: WeakKeyDictionary[RowStore, Tiling] = WeakKeyDictionary()
 
 
-def _tiling_of_terms(store: RowStore, deadline: Deadline) -> Tiling:
+def _tiling_of_terms(store: RowStore, deadline: Deadline, trim: bool) -> Tiling:
+    terms = [each.rows for own in store.terms.values() for each in own]
     if store not in _tilings:
-        terms = [each.rows for own in store.terms.values() for each in own]
         _tilings[store] = tiled(store.matrix, terms, deadline)
+    if _tilings[store].is_trimmed and not trim:  # seldom needed, and too large to keep
+        return tiled(store.matrix, terms, deadline, trim=False)
     return _tilings[store]
 
 
@@ -48,7 +50,9 @@ class Block:
     be `exact`.
     """
 
-    def __init__(self, store: RowStore, terms: Sequence[StoredTerm], deadline: Deadline) -> None:
+    def __init__(
+        self, store: RowStore, terms: Sequence[StoredTerm], deadline: Deadline, trim: bool
+    ) -> None:
         self.store, self.thin, self.terms, self.deadline = store, store.thin, terms, deadline
         self.width: int = store.matrix.shape[1]
         self.first_stored = len(self.thin.rhs)
@@ -59,7 +63,7 @@ class Block:
         self._term_rows = np.concatenate([each.rows for each in terms])
         self._is_carried = np.zeros(store.matrix.shape[0], bool)
         self._is_carried[self._term_rows] = True
-        whole = _tiling_of_terms(store, deadline)
+        whole = _tiling_of_terms(store, deadline, trim)
         every = ((tile, self._is_carried[tile.rows]) for tile in whole.tiles)
         tiles = [tile.part(wanted) for tile, wanted in every if wanted.any()]
         self.tiling = Tiling(tiles, whole.tails)

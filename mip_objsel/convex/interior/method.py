@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 120
 _NEAR = 0.15
 _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
-_SMALL_GAP, _SMALLEST_GAP = 1e-9, 1e-15
+_SMALL_GAP, _SMALLEST_GAP, _SMALLEST_WITH_TAILS = 1e-9, 1e-15, 1e-11
 _FINE_GAP = 1e-3
 """Above this, directions are found from the tiles alone."""
 _FAR_GAP = 0.1
@@ -55,20 +55,24 @@ def suits(form: ConicForm) -> bool:
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
-    """From near a known plan if there is one, and from afar if that is not enough."""
-    for near in [form.near, None] if form.near else [None]:
-        yield from _along_the_path(form, near, deadline)
+    """First from near a known plan and with tails, where there are such; and then with neither."""
+    for near, trim in (form.near, True), (None, False):
+        with threads.holding(), np.errstate(all="ignore"):
+            program = Program(form, deadline, trim)
+        yield from _along_the_path(program, near)
+        if not (near or program.is_trimmed):
+            return
 
 
-def _along_the_path(form: ConicForm, near: Plan | None, deadline: Deadline) -> Proposals:
+def _along_the_path(program: Program, near: Plan | None) -> Proposals:
     try:
         with threads.holding(), np.errstate(all="raise", under="ignore"):
-            iterate = _Iterate(Program(form, deadline), near)
+            iterate = _Iterate(program, near)
     except ArithmeticError:
         return
     checked_below = _SMALL_GAP
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        deadline.check()
+        program.deadline.check()
         try:
             with threads.holding(), np.errstate(all="raise", under="ignore"):
                 iterate.advance()
@@ -81,7 +85,7 @@ def _along_the_path(form: ConicForm, near: Plan | None, deadline: Deadline) -> P
         if final := iterate.gap < checked_below or iteration == _MOST_ITERATIONS:
             checked_below = iterate.gap / _PROGRESS
         yield iterate.proposal(final)
-        if iterate.gap < _SMALLEST_GAP:
+        if iterate.gap < (_SMALLEST_WITH_TAILS if program.is_trimmed else _SMALLEST_GAP):
             return
 
 

@@ -19,13 +19,13 @@ class Program:
     order in which they were admitted. A row's part on the plan is factor·(row in its slot).
     """
 
-    def __init__(self, form: ConicForm, deadline: Deadline = NEVER) -> None:
+    def __init__(self, form: ConicForm, deadline: Deadline = NEVER, trim: bool = True) -> None:
         self.form, self.deadline = form, deadline
         terms: list[list[StoredTerm]] = [[] for _ in form.stores]
         for placed in form.terms:
             terms[placed.member].append(placed.stored)
         pairs = zip(form.stores, terms, strict=True)
-        self.blocks = [Block(store, own, deadline) for store, own in pairs]
+        self.blocks = [Block(store, own, deadline, trim) for store, own in pairs]
         self.is_trimmed = any(block.tiling.is_trimmed for block in self.blocks)
         self.slot_runs = runs([block.capacity for block in self.blocks])
         self.plan_runs = runs([block.width for block in self.blocks])

@@ -102,10 +102,12 @@ def in_single(shares: Array) -> np.ndarray:
     return np.where(np.abs(shares) > 1e-15, shares, 0.0).astype(np.float32)
 
 
-def tiled(matrix: Stack, terms: Sequence[Indices], deadline: Deadline = NEVER) -> Tiling:
-    """The rows of some terms."""
+def tiled(
+    matrix: Stack, terms: Sequence[Indices], deadline: Deadline = NEVER, trim: bool = True
+) -> Tiling:
+    """The rows of some terms. With `trim`, tails stand for faint columns if that pays."""
     rows, width = np.unique(np.concatenate(terms)), matrix.shape[1]
-    strong = strong_entries(matrix, terms, deadline)
+    strong = strong_entries(matrix, terms, deadline) if trim else None
     groups = grouped(matrix, rows, deadline, strong)
     check_room(4 * sum(group.entries for group in groups) + BYTES_PER_PAIR * width**2, "A solve")
 

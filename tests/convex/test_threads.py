@@ -1,0 +1,45 @@
+"""Spread work behaves as if it were done in turn."""
+
+import threading
+
+import numpy as np
+import pytest
+from scipy import sparse
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from mip_objsel.convex import threads
+from mip_objsel.problem.arrays import row_blocks, transposed
+
+
+def blas_threads():
+    return max(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+
+
+def test_spread_keeps_the_order_and_the_callers_floating_point_rules():
+    with threadpool_limits(2), threads.holding(), np.errstate(all="raise"):
+        answers = list(threads.spread(lambda k: (k, threading.get_ident()), range(20)))
+        with pytest.raises(FloatingPointError):
+            list(threads.spread(np.log, [1.0, 0.0]))
+    assert [k for k, _ in answers] == list(range(20))
+    assert threading.get_ident() not in {thread for _, thread in answers}
+
+
+def test_one_blas_thread_means_one_thread():
+    with threadpool_limits(1), threads.holding():
+        assert set(threads.spread(lambda _: threading.get_ident(), "ab")) == {threading.get_ident()}
+
+
+def test_threads_are_lent_and_given_back():
+    with threadpool_limits(2):
+        with threads.holding(), threads.holding():
+            assert blas_threads() == 1
+            with threads.lent(True):
+                assert blas_threads() == 2
+        assert blas_threads() == 2
+
+
+def test_blocks_of_rows_and_their_transposes_copy_no_entries():
+    matrix = sparse.random_array((60, 20), density=0.5, format="csr", rng=0)
+    for rows, block in row_blocks(matrix, 50):
+        assert np.shares_memory(transposed(block).data, matrix.data)
+        assert np.array_equal(transposed(block).toarray(), matrix.toarray()[rows].T)
