@@ -1,9 +1,11 @@
 """Check a certificate. Every method that says "proven" from plans has been through here first."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,6 +29,8 @@ from mip_objsel.proof.gap_table import GapTable
 from mip_objsel.proof.open_sets import OpenSets
 from mip_objsel.proof.plans import CheckedPlan, Infeasible, check_plan
 from mip_objsel.proof.stored import Rejected, check_multipliers, plans_by_batch
+
+Perform: TypeAlias = Callable[[Sequence[Callable]], Iterable]
 
 _STATED_GAP = 2e-5
 """The claimed gap is a ceiling, and may overstate the set's gap by this much. See `_check_gap`."""
@@ -53,15 +57,21 @@ class Verification:
         return "\n".join([self.message, *self.notes])
 
 
-def check(task: Task, certificate: Certificate) -> list[str]:
-    """Raise unless the claim holds for the task. Returns what keeps its proof from being exact."""
+def check(task: Task, certificate: Certificate, perform: Perform | None = None) -> list[str]:
+    """Raise unless the claim holds for the task. Returns what keeps its proof from being exact.
+
+    `perform` may call the plans' checks side by side, each with the task's batches.
+    """
     claim, to_rounding = certificate.claim, certificate.claim.proof == "numerical"
     chosen = _check_claim(task, claim)
     stored = plans_by_batch(task, certificate.plans, certificate.corrections)
-    plans = [
-        [_checked(batch, plan, row, to_rounding) for row, plan in enumerate(own, 1)]
-        for batch, own in zip(task.batches, stored, strict=True)
+    checks = [
+        partial(_checked, batch, plan, row, to_rounding)
+        for batch, own in enumerate(stored)
+        for row, plan in enumerate(own, 1)
     ]
+    verdicts = iter(perform(checks) if perform else (each(task.batches) for each in checks))
+    plans = [[_accepted(next(verdicts)) for _ in own] for own in stored]
     table = table_of(task, plans)
     _check_other_sets(task, table, claim)
 
@@ -139,11 +149,19 @@ def _check_claim(task: Task, claim: Claim) -> Subset:
     return chosen
 
 
-def _checked(batch: Batch, plan: Sequence[Vector], row: int, to_rounding: bool) -> CheckedPlan:
+def _checked(
+    batch: int, plan: Sequence[Vector], row: int, to_rounding: bool, batches: Sequence[Batch]
+) -> CheckedPlan | str:
     try:
-        return check_plan(batch, plan, to_rounding)
+        return check_plan(batches[batch], plan, to_rounding)
     except Infeasible as breach:
-        raise Rejected(f"plan {row} is infeasible: {breach}") from None
+        return f"plan {row} is infeasible: {breach}"
+
+
+def _accepted(verdict: CheckedPlan | str) -> CheckedPlan:
+    if not isinstance(verdict, CheckedPlan):
+        raise Rejected(verdict)
+    return verdict
 
 
 def table_of(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> GapTable:

@@ -51,6 +51,7 @@ def search(run: Run, *, best: int = 1) -> float:
         return chosen
 
     # All the candidates together bound every set, and their largest shares are a good first guess.
+    run.warm_up()
     run.try_scoring(task.candidates)
     if cutoff() is None:
         run.try_scoring(task.filled([*run.ranking(), *task.candidates]))

@@ -21,6 +21,7 @@ from mip_objsel.search.least_bound import least_bound
 from mip_objsel.search.outcome import Outcome, best_so_far, until_stopped
 from mip_objsel.search.pool import Pool
 from mip_objsel.search.run import GRACE_SECONDS, Run, Score
+from mip_objsel.search.workers import Workers, inline
 
 FROM_PLANS = "feasible plans"
 _CROSSED = 1e-6
@@ -85,7 +86,7 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
         plans = [_needed(task, plans[0], table, score.chosen, lower_bound)]
     certificate = _certificate(run, score, lower_bound, plans)
     try:
-        doubts = check(task, certificate)
+        doubts = check(task, certificate, _checkers(run, stop).answers)
     except Rejected as reason:
         return _rejected(run, score, stop, reason)
     except KeyboardInterrupt:
@@ -95,6 +96,13 @@ def from_plans(run: Run, stop: Stop, unsolved: float = 0.0) -> Outcome:
     return Outcome(
         score, stop, lower_bound, certificate=certificate, proof=proof, bound_from=FROM_PLANS
     )
+
+
+def _checkers(run: Run, stop: Stop) -> Workers:
+    """The run's workers if they are idle and have its data, but never those of other machines."""
+    workers, batches = run.workers, run.task.batches
+    is_fit = stop == "finished" and workers.are_here and [*workers.batches] == [*batches]
+    return workers if is_fit else inline(batches)
 
 
 def _rejected(run: Run, score: Score, stop: Stop, reason: Rejected) -> Outcome:

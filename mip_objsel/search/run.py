@@ -81,6 +81,8 @@ class Run:
         self.observers: list[Callable[[], None]] = []
         """Called after each solve, and each push on a span."""
         self.started = time.monotonic()
+        self._warming: list[Future] = []
+        """Dask cancels a task that nobody holds."""
         self._table: tuple[int, GapTable] | None = None
 
     def _add_first_plans(self, deadline: Deadline) -> None:
@@ -158,6 +160,13 @@ class Run:
     def notify(self) -> None:
         for observer in self.observers:
             observer()
+
+    def warm_up(self) -> None:
+        """While one worker solves a cohort whole, let the others set it up: one step does that."""
+        if len(self.pools) == 1 and not self.fits:
+            idle = min(self.workers.count, len(self.pools[0].batch.inputs)) - 1
+            step = FitJob(0, self.task.candidates, self.precision, self.deadline, math.inf)
+            self._warming = [self.workers.submit(step) for _ in range(idle)]
 
     def score(self, chosen: Subset) -> Score:
         return self.score_all([chosen])[0]
@@ -241,7 +250,7 @@ class Run:
         """The open sets that the present span has been tried on. None if there is no span."""
         if math.isinf(cutoff) or (pushes := self._span_pushes) is None:
             return None
-        pushes.update(self._brackets)
+        pushes.update()
         full = (s for s in pushes.tried if len(s) == self.task.size and self.task.allows(s))
         return [chosen for chosen in full if self.is_open(chosen, cutoff)]
 
@@ -251,7 +260,7 @@ class Run:
             return
         self._mix(chosen, cutoff)
         if self.is_open(chosen, cutoff) and (pushes := self._span_pushes):
-            pushes.update(self._brackets)
+            pushes.update()
             self.pushed.add((0, chosen))
             if chosen not in pushes.tried:
                 pushes.push(chosen, self._levels(chosen, cutoff)[0], self.deadline)

@@ -12,22 +12,24 @@ _MOST_OLD_PLANS = 40
 
 class SpanPushes:
     def __init__(self, span: Span, pool: Pool, candidates: Subset, solves: list[Bracket]) -> None:
-        self.span, self.pool, self.candidates, self._learnt = span, pool, candidates, 0
-        self._learn(solves)
+        """`solves` is the run's own list, which grows."""
+        self.span, self.pool, self.candidates = span, pool, candidates
+        self._solves, self._learnt = solves, 0
+        self._learn()
         span.add([entry.plan[0] for entry in pool.bases[-_MOST_OLD_PLANS:]])
         self._functions = Functions(span)
         self.tried: list[Subset] = []
         """The sets that were pushed since the span last grew."""
 
-    def _learn(self, solves: list[Bracket]) -> None:
-        for bracket in solves[self._learnt :]:
+    def _learn(self) -> None:
+        for bracket in self._solves[self._learnt :]:
             self.span.add([*bracket.surroundings, *bracket.plan])
-        self._learnt = len(solves)
+        self._learnt = len(self._solves)
 
-    def update(self, solves: list[Bracket]) -> None:
+    def update(self) -> None:
         """Take in the solves that are new. Every set is then worth another try."""
-        if len(solves) > self._learnt:
-            self._learn(solves)
+        if len(self._solves) > self._learnt:
+            self._learn()
             self._functions, self.tried = Functions(self.span, self._functions.met), []
 
     def push(self, chosen: Subset, level: float, deadline: Deadline) -> None:

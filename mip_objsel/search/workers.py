@@ -15,7 +15,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mip_objsel.problem.batch import Batch
-from mip_objsel.problem.clock import Deadline, OutOfTime
+from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import InputError, SolveError
 
 Job: TypeAlias = Callable[[Sequence[Batch]], Any]
@@ -32,6 +32,7 @@ class Workers:
     batches: Sequence[Batch]
     sent: Any
     """What stands for the batches in a task: they are sent once, and not with each."""
+    are_here: bool = True
 
     def submit(self, job: Job) -> Future:
         try:
@@ -50,7 +51,7 @@ class Workers:
             except Exception as error:  # each executor has its own words for a dead worker
                 return self._without_them(job, error).result()
 
-    def answers(self, jobs: Sequence[Job], deadline: Deadline) -> list[Any]:
+    def answers(self, jobs: Sequence[Job], deadline: Deadline = NEVER) -> list[Any]:
         futures = list(map(self.submit, jobs))
         return [self.answer(*pair, deadline) for pair in zip(jobs, futures, strict=True)]
 
@@ -165,7 +166,9 @@ def _cluster(batches: Sequence[Batch], address: str) -> Iterator[Workers]:
             ) from None
         executor = client.get_executor(pure=False)
         try:
-            yield Workers(executor, sum(client.nthreads().values()), batches, shipped)
+            yield Workers(
+                executor, sum(client.nthreads().values()), batches, shipped, are_here=False
+            )
         finally:
             executor.shutdown(wait=False)
 

@@ -32,11 +32,13 @@ from mip_objsel import (
 from mip_objsel.convex.interior import method
 from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.task import pose
+from mip_objsel.proof.stored import Rejected
+from mip_objsel.proof.verification import check
 from mip_objsel.search import outcome
 from mip_objsel.search.best_set import search
 from mip_objsel.search.certifying import prove
 from mip_objsel.search.run import Run
-from mip_objsel.search.workers import inline
+from mip_objsel.search.workers import inline, open_workers
 from tests.cases import random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -86,6 +88,16 @@ def test_a_cohort_that_is_split_over_workers_has_the_ratios_and_the_gap_of_the_w
     best = min(peer.gap(COHORT, list(chosen), "common") for chosen in task.full_sets())
     assert found.lower_bound == pytest.approx(best, rel=1e-4)
     assert verify(COHORT, found.certificate).proven
+
+
+def test_workers_that_share_the_final_check_reject_an_infeasible_plan():
+    task, certificate = pose(COHORT, 3), select(COHORT, 3).certificate
+    spoilt = replace(certificate, plans=[*certificate.plans[:-1], certificate.plans[-1] - 1e3])
+    with open_workers(task.batches, 2, None) as workers:
+        assert check(task, certificate, workers.answers) == []
+        with pytest.raises(Rejected, match="plan 1 is infeasible"):
+            check(task, spoilt, workers.answers)
+        assert workers.count == 2
 
 
 def test_a_part_of_a_cohort_in_which_an_objective_is_zero_is_not_split_off():

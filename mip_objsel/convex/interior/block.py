@@ -1,10 +1,12 @@
 """The rows that one input carries through a solve, and products with them."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas
 
 from mip_objsel.convex.interior.dense import Gramian
@@ -151,12 +153,15 @@ class Block:
         (light,) = self._tiled_by_term(coupling - on_heavy)
         return gram, self._by_term(along), self._by_term(on_heavy) + light
 
+    @cached_property
+    def _transposes(self) -> list[sparse.csc_array]:
+        return [each.term.matrix.T for each in self.terms]
+
     def _by_term(self, factors: Array) -> Array:
         sums = np.zeros((len(self.terms), self.width))
-        parts = zip(self.terms, np.split(factors, self._term_ends[:-1]), strict=True)
-        for number, (stored, own) in enumerate(parts):
+        for number, own in enumerate(np.split(factors, self._term_ends[:-1])):
             if own.any():
-                sums[number] = (own * stored.signs) @ stored.term.matrix
+                sums[number] = self._transposes[number] @ (own * self.terms[number].signs)
         return sums
 
     def _tiled_by_term(self, *layers: Array) -> Array:

@@ -1,6 +1,7 @@
 """The dense kernels of the method."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -11,8 +12,10 @@ from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import NEVER, Deadline
 
 _STRIP = 128
-_MANY, _NARROW = 8, 2000
-"""So many tiles of so few columns are summed in two halves at once. Others get BLAS's threads."""
+WIDE = 700
+"""With fewer columns, a kernel is too small to share among BLAS's threads."""
+_MANY = 8
+"""So many narrow tiles are summed in two halves at once."""
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
@@ -25,18 +28,25 @@ class Gramian:
 
     def add(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
         pairs, widths = list(zip(tiles, weights, strict=True)), [len(t.columns) for t in tiles]
-        if self._is_large and len(tiles) >= _MANY and np.median(widths) < _NARROW:
+        if self._is_large and len(tiles) >= _MANY and np.median(widths) < WIDE:
             halves = (self.matrix, pairs[::2]), (other := np.zeros_like(self.matrix), pairs[1::2])
             for _ in threads.spread(lambda half: _add_beside_others(*half), halves):
                 self._deadline.check()
             self.matrix += other
             return
-        with threads.lent(self._is_large):
-            for tile, own in self._deadline.checking(pairs):
-                rows, scale = _scaled(tile.values, own)
-                if len(rows):
-                    lower = blas.get_blas_funcs("syrk", (rows,))(1.0, rows.T, lower=True)
-                    _scatter(self.matrix, lower.T, tile.columns, scale)
+        with threads.lent(self._is_large and (len(tiles) > 1 or max(widths) > WIDE)):
+            for _, alike in groupby(pairs, lambda pair: pair[0].columns.tobytes()):
+                self._add_alike(list(alike))
+
+    def _add_alike(self, pairs: Sequence[tuple[Tile, Array]]) -> None:
+        """Tiles with the same columns share one scatter."""
+        first, scale = pairs[0][0], max(weights.max() for _, weights in pairs)
+        lower = np.zeros((len(first.columns),) * 2, first.values.dtype, order="F")
+        syrk = blas.get_blas_funcs("syrk", (lower,))
+        for tile, weights in self._deadline.checking(pairs):
+            if len(rows := _scaled(tile.values, weights, scale)):
+                syrk(1.0, rows.T, 1.0, lower, lower=True, overwrite_c=True)
+        _scatter(self.matrix, lower.T, first.columns, scale)
 
     def fold(self, tails: Array) -> None:
         """Put in, for each of the last columns, the row that it stands for."""
@@ -51,7 +61,7 @@ class Gramian:
 def _add_beside_others(matrix: Array, pairs: Sequence[tuple[Tile, Array]]) -> None:
     """NumPy's product lets go of the GIL, and SciPy's does not."""
     for tile, weights in pairs:
-        rows, scale = _scaled(tile.values, weights)
+        rows = _scaled(tile.values, weights, scale := weights.max())
         _scatter(matrix, rows.T @ rows, tile.columns, scale)
 
 
@@ -67,13 +77,12 @@ def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float) -
             whole.ravel()[places.ravel()] += strip.ravel()
 
 
-def _scaled(values: np.ndarray, weights: Array) -> tuple[np.ndarray, float]:
-    """The rows times the roots of their weights, as shares of the largest weight; and that."""
-    scale = float(weights.max())
+def _scaled(values: np.ndarray, weights: Array, scale: float) -> np.ndarray:
+    """The rows times the roots of their weights, as shares of the largest weight."""
     # Far lighter rows would underflow into denormals, which are very slow.
     used = np.flatnonzero(weights > scale * 1e-16 * (values.dtype == np.float32))
     roots = np.sqrt(weights[used] / scale).astype(values.dtype)[:, None]
-    return (values if len(used) == len(weights) else values[used]) * roots, scale
+    return (values if len(used) == len(weights) else values[used]) * roots
 
 
 def cholesky(matrix: Array) -> Array:
