@@ -20,7 +20,7 @@ _HEAVY = 300.0
 """A row is heavy if its load is so many times the median."""
 _LOST_IN_SINGLE = 1e5
 """Or is not, while all loads together are within this factor of what the bounds add."""
-_HEAVY_WITH_TAILS, _BULK = 100.0, 3
+_HEAVY_WITH_TAILS, _BULK = 300.0, 3
 """With tails, if it is so many times the least of the largest loads, three for each variable."""
 _ROWS_AT_ONCE = 1024
 

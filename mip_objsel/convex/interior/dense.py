@@ -1,6 +1,7 @@
 """The dense kernels of the method."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -29,14 +30,23 @@ class Gramian:
     def add(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
         pairs, widths = list(zip(tiles, weights, strict=True)), [len(t.columns) for t in tiles]
         if self._is_large and len(tiles) >= _MANY and np.median(widths) < WIDE:
-            halves = (self.matrix, pairs[::2]), (other := np.zeros_like(self.matrix), pairs[1::2])
-            for _ in threads.spread(lambda half: _add_beside_others(*half), halves):
-                self._deadline.check()
-            self.matrix += other
+            scale = max(own.max() for own in weights)
+            halves = threads.spread(partial(self._sum_of, scale), (pairs[::2], pairs[1::2]))
+            first, second = self._deadline.checking(halves)
+            first += second
+            self.matrix += scale * first
             return
         with threads.lent(self._is_large and (len(tiles) > 1 or max(widths) > WIDE)):
             for _, alike in groupby(pairs, lambda pair: pair[0].columns.tobytes()):
                 self._add_alike(list(alike))
+
+    def _sum_of(self, scale: float, pairs: Sequence[tuple[Tile, Array]]) -> np.ndarray:
+        """By NumPy's product, which unlike SciPy's lets go of the GIL."""
+        total = np.zeros_like(self.matrix, pairs[0][0].values.dtype)
+        for tile, weights in pairs:
+            rows = _scaled(tile.values, weights, scale)
+            _scatter(total, rows.T @ rows, tile.columns)
+        return total
 
     def _add_alike(self, pairs: Sequence[tuple[Tile, Array]]) -> None:
         """Tiles with the same columns share one scatter."""
@@ -58,18 +68,11 @@ class Gramian:
                 self.matrix = blas.dsyr2k(1.0, tails.T, cross.T, 1.0, own, lower=True)
 
 
-def _add_beside_others(matrix: Array, pairs: Sequence[tuple[Tile, Array]]) -> None:
-    """NumPy's product lets go of the GIL, and SciPy's does not."""
-    for tile, weights in pairs:
-        rows = _scaled(tile.values, weights, scale := weights.max())
-        _scatter(matrix, rows.T @ rows, tile.columns, scale)
-
-
-def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float) -> None:
+def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float = 1.0) -> None:
     """In strips, which skip most of the other triangle and leave litter in the rest of it."""
     whole = matrix.T
     for start in range(0, len(columns), _STRIP):
-        strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=np.float64)
+        strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=matrix.dtype)
         if len(columns) == len(whole):
             whole[start : start + _STRIP, start:] += strip
         else:

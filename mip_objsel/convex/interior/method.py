@@ -28,9 +28,9 @@ _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
 _SMALL_GAP, _SMALLEST_GAP, _SMALLEST_WITH_TAILS = 1e-9, 1e-15, 1e-11
 _FINE_GAP = 1e-3
-"""Above this, directions are found from the tiles alone."""
+"""Above this, directions and the dual residual are found from the tiles alone."""
 _FAR_GAP = 0.1
-"""Above this so is the dual residual: the multipliers move far, and the tails would skew that."""
+"""Tails are too rough for the dual residual below this. Above, it has to agree with them."""
 _SOON_CHECKED = 1e-5
 """Below this, what the tails leave of the dual residual would spoil the bound."""
 _MOST_REFINEMENTS = 3
@@ -149,15 +149,13 @@ class _Iterate:
         self.primal_residual = self.squares.values(rows) + self.slacks
         self.dual_residual = program.cost + program.curvature * self.variables
         self.gap = float(self.slacks @ self.multipliers)
-        on_rows, exact = (
-            self.tangent.on_rows(self.multipliers),
-            self.is_fine or self.gap < _FAR_GAP or not program.is_trimmed,
-        )
+        exact = self.is_fine or self.gap < (_FAR_GAP if program.is_trimmed else _FINE_GAP)
+        on_rows = self.tangent.on_rows(self.multipliers)
         self.dual_residual += program.transposed_times(on_rows, exact)
 
     def advance(self) -> None:
         slacks, multipliers, gap = self.slacks, self.multipliers, self.gap
-        self.is_fine |= gap < _FINE_GAP
+        self.is_fine |= gap < _FINE_GAP or (self.program.is_trimmed and self._is_outrun())
         newton = Newton(self.structure, self.tangent, slacks, multipliers, self.is_fine)
         direction_to = partial(self._direction, newton)
         step = corrected(direction_to, slacks, multipliers, self.emphasis, self.primal_residual)
@@ -172,6 +170,12 @@ class _Iterate:
         self._measure()
         if len(self.program.blocks) == 1 and self.gap < _SURROUNDINGS and not self.surroundings:
             self.surroundings = (*self.program.plan(self.variables), *newton.responses())
+
+    def _is_outrun(self) -> bool:
+        """Whether the rows' residuals, which tails add to at each step, exceed their slacks."""
+        linear = slice(self.squares.count, None)
+        misfits = self.primal_residual[linear] ** 2 / self.slacks[linear]
+        return bool(self.multipliers[linear] @ misfits > self.gap)
 
     def _direction(self, newton: Newton, residual: Array, target: Array) -> Direction:
         """The Newton direction with Δmultipliers + weights·Δslacks = target."""
