@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
+from mip_objsel.convex import threads
 from mip_objsel.convex.interior.dense import Gramian
 from mip_objsel.convex.interior.tiles import Tile, Tiling, in_single, tiled
 from mip_objsel.convex.rows import RowStore, StoredTerm
@@ -159,9 +160,16 @@ class Block:
 
     def _by_term(self, factors: Array) -> Array:
         sums = np.zeros((len(self.terms), self.width))
-        for number, own in enumerate(np.split(factors, self._term_ends[:-1])):
-            if own.any():
-                sums[number] = self._transposes[number] @ (own * self.terms[number].signs)
+        parts, transposes = np.split(factors, self._term_ends[:-1]), self._transposes
+        used = [number for number, own in enumerate(parts) if own.any()]
+
+        def product(number: int) -> Array:
+            return transposes[number] @ (parts[number] * self.terms[number].signs)
+
+        for number, own in zip(
+            used, threads.spread(product, used, self.tiling.is_trimmed), strict=True
+        ):
+            sums[number] = own
         return sums
 
     def _tiled_by_term(self, *layers: Array) -> Array:
