@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peer
-from mip_objsel import Constraint, Input, Instance, Objective
+from mip_objsel import Constraint, Input, Instance, Objective, load
 from mip_objsel.convex import stack, threads
 from mip_objsel.convex.interior import dense, grouping, method, tails, tiles
 from mip_objsel.convex.restricted import solve_restricted
@@ -105,3 +105,25 @@ def test_where_tails_mislead_the_solve_starts_again_without(attempts, monkeypatc
     fit = solve_restricted(Batch((given,)), [0, 4, 7], backend="interior")
     assert attempts == [True, False]
     assert fit.gap == pytest.approx(peer.gap(Instance([given]), [0, 4, 7], "common"), rel=1e-5)
+
+
+def test_thousands_of_binding_limits_on_rows_with_tails_do_not_stall_a_solve(data, monkeypatch):
+    """Errors of the tails that exceed the limits' slacks would triple the iterations."""
+    monkeypatch.undo()
+    folder, steps, advance = data / "prostate", [], method._Iterate.advance
+    (given,) = load(folder / "prostate_medium.mat", protocol=folder / "protocol.toml").inputs
+    chosen = [2, 4, 9, 16, 25, 27]
+    plain = solve_restricted(Batch((given,)), chosen)
+    # An objective that is 0 at that optimum, and only brings every voxel into the tiles.
+    away = given.observed - (best := plain.bracket.plan[0])
+    linear_part = {"coefficients": away, "offset": -away @ best}
+    idle = Objective(
+        "idle", "squared_excess", matrix=given.patient.dose, threshold=99, **linear_part
+    )
+    pool = [*given.objectives, idle]
+    whole = Input("p", pool, given.observed, lower=0, constraints=given.constraints)
+    monkeypatch.setattr(method._Iterate, "advance", lambda at: steps.append(at) or advance(at))
+    fit = solve_restricted(Batch((whole,)), [*chosen, 32], backend="interior")
+    assert steps[-1].program.is_trimmed
+    assert len(steps) < 45
+    assert fit.gap == pytest.approx(plain.gap, rel=1e-5)
