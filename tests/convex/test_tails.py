@@ -110,6 +110,7 @@ def test_where_tails_mislead_the_solve_starts_again_without(attempts, monkeypatc
 def test_thousands_of_binding_limits_on_rows_with_tails_do_not_stall_a_solve(data, monkeypatch):
     """Errors of the tails that exceed the limits' slacks would triple the iterations."""
     monkeypatch.undo()
+    threadpool_limits(1)  # two would fight with the other tests; the fixture restores the count
     folder, steps, advance = data / "prostate", [], method._Iterate.advance
     (given,) = load(folder / "prostate_medium.mat", protocol=folder / "protocol.toml").inputs
     chosen = [2, 4, 9, 16, 25, 27]
