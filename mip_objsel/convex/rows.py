@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.convex.stack import LARGE, Stack
-from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_minima, runs
 from mip_objsel.problem.certificate import row_slices, term_slices
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.input import Input
@@ -214,13 +214,12 @@ def _distinct_rows(
     signs = np.where(prints[:, 0] < 0, -1.0, 1.0)
     keys = signs * (prints[:, 0] + 1j * prints[:, 1])
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    starts = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
+    places = runs([matrix.shape[0] for matrix in matrices])
     is_kept, parts = np.zeros(len(keys), bool), []
     is_kept[first] = True
-    for matrix, own in zip(matrices, np.split(is_kept, starts[1:-1]), strict=True):
+    for matrix, own in zip(matrices, (is_kept[run] for run in places), strict=True):
         own |= matrix.nnz >= LARGE and own.mean() > 0.5  # a few idle rows cost less than a copy
         parts.append(matrix if own.all() else matrix[own])
     indices, signs = (np.cumsum(is_kept) - 1)[first[inverse]], signs * signs[first[inverse]]
-    runs = map(slice, starts, starts[1:])
-    lookup = {id(m): (indices[run], signs[run]) for m, run in zip(matrices, runs, strict=True)}
+    lookup = {id(m): (indices[run], signs[run]) for m, run in zip(matrices, places, strict=True)}
     return Stack(parts), lookup

@@ -15,8 +15,9 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mip_objsel.problem.clock import Answer
+
 Item = TypeVar("Item")
-Answer = TypeVar("Answer")
 
 _MOST_SPREAD = 8
 """Beyond this the threads only wait for the interpreter and for memory."""

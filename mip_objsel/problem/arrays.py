@@ -1,6 +1,6 @@
 """Turning what a caller gives us into checked float arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -77,6 +77,11 @@ def _is_canonical(matrix: Any) -> bool:
         and matrix.has_canonical_format
         and matrix.data.all()
     )
+
+
+def runs(lengths: Sequence[int]) -> list[slice]:
+    """Where the parts of a vector are, from their lengths."""
+    return [slice(start, stop) for start, stop in pairwise(np.cumsum([0, *lengths]).tolist())]
 
 
 def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: Array) -> Array:

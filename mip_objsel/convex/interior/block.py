@@ -21,8 +21,8 @@ _HEAVY = 300.0
 """A row is heavy if its load is so many times the median."""
 _LOST_IN_SINGLE = 1e5
 """Or is not, while all loads together are within this factor of what the bounds add."""
-_HEAVY_WITH_TAILS, _BULK = 300.0, 3
-"""With tails, if it is so many times the least of the largest loads, three for each variable."""
+_HEAVY_WITH_HALOS, _BULK = 300.0, 3
+"""With halos, if it is so many times the least of the largest loads, three for each variable."""
 _ROWS_AT_ONCE = 1024
 
 _tilings: WeakKeyDictionary[RowStore, Tiling] = WeakKeyDictionary()
@@ -61,7 +61,7 @@ class Block:
         self.first_stored = len(self.thin.rhs)
         self.capacity: int = self.first_stored + store.matrix.shape[0]
         self._has_shared = bool(self.thin.shared.any())
-        self._heavy_with_tails = _HEAVY_WITH_TAILS
+        self._heavy_with_halos = _HEAVY_WITH_HALOS
 
         self._term_rows = np.concatenate([each.rows for each in terms])
         self._is_carried = np.zeros(store.matrix.shape[0], bool)
@@ -69,7 +69,7 @@ class Block:
         whole = _tiling_of_terms(store, deadline, trim)
         every = ((tile, self._is_carried[tile.rows]) for tile in whole.tiles)
         tiles = [tile.part(wanted) for tile, wanted in every if wanted.any()]
-        self.tiling = Tiling(tiles, whole.tails)
+        self.tiling = Tiling(tiles, whole.halos)
         self._is_carried[self.tiling.rows] = True
         self._late, self._settled = np.zeros(0, np.intp), len(tiles)
         self._copy: tuple[Indices, Stack] | None = None
@@ -94,11 +94,11 @@ class Block:
             self._late = np.union1d(self._late, new)
             groups = np.split(self._late, range(_ROWS_AT_ONCE, len(self._late), _ROWS_AT_ONCE))
             late = [Tile.of(self.store.matrix, own) for own in groups]
-            self.tiling = Tiling([*self.tiling.tiles[: self._settled], *late], self.tiling.tails)
+            self.tiling = Tiling([*self.tiling.tiles[: self._settled], *late], self.tiling.halos)
             self._late, self._settled = groups[-1], len(self.tiling.tiles) - 1
 
-    def trust_tails_less(self) -> None:
-        self._heavy_with_tails /= 10
+    def trust_halos_less(self) -> None:
+        self._heavy_with_halos /= 10
 
     def _exact(self) -> tuple[Indices | slice, Stack]:
         """The carried rows in double precision. If those are most rows, a copy would not pay."""
@@ -135,7 +135,7 @@ class Block:
         """The Gramian of the weighted slots, and each term's sum of rows for two sets of factors.
 
         The `coupling` is part of one positive definite matrix with the Gramian, so where that has
-        a row with a tail, so must it.
+        a row with a halo, so must it.
         """
         thin, on_thin = self.thin, weights[: self.first_stored]
         diagonal = np.bincount(thin.columns, on_thin * thin.own**2, self.width).astype(float)
@@ -173,7 +173,7 @@ class Block:
         return sums
 
     def _tiled_by_term(self, *layers: Array) -> Array:
-        sums = np.zeros((len(layers), len(self.terms), self.width + len(self.tiling.tails)))
+        sums = np.zeros((len(layers), len(self.terms), self.width + len(self.tiling.halos)))
         for tile, entries, cells, terms in self._tables:
             size = len(terms) * len(tile.rows)
             table = np.array([np.bincount(cells, own[entries], size) for own in layers])
@@ -196,9 +196,9 @@ class Block:
         loads = weights[tiling.rows] * tiling.sizes**2
         is_heavy = loads > self._ceiling(loads, diagonal, exact)
         loads[is_heavy], heavy = 0.0, tiling.rows[is_heavy]
-        gram = Gramian(self.width + len(tiling.tails), tiling.is_large, self.deadline)
+        gram = Gramian(self.width + len(tiling.halos), tiling.is_large, self.deadline)
         gram.add(tiling.tiles, [loads[run] for run in tiling.row_runs])
-        gram.fold(tiling.tails)
+        gram.fold(tiling.halos)
         for start in range(0, len(heavy), _ROWS_AT_ONCE):
             rows = np.sort(heavy[start : start + _ROWS_AT_ONCE])
             gram.add([Tile.of(self.store.matrix, rows, np.float64)], [weights[rows]])
@@ -209,7 +209,7 @@ class Block:
         if not self.tiling.is_trimmed:
             by_bounds = np.partition(diagonal, self.width // 20)[self.width // 20] * self.width
             return max(_HEAVY * np.median(loads), _LOST_IN_SINGLE * by_bounds / len(loads))
-        if not exact:  # the products have tails too, and the matrix must agree with them
+        if not exact:  # the products have halos too, and the matrix must agree with them
             return np.inf
         place = max(len(loads) // 2, len(loads) - _BULK * self.width)
-        return self._heavy_with_tails * np.partition(loads, place)[place]
+        return self._heavy_with_halos * np.partition(loads, place)[place]

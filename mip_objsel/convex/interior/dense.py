@@ -58,14 +58,14 @@ class Gramian:
                 syrk(1.0, rows.T, 1.0, lower, lower=True, overwrite_c=True)
         _scatter(self.matrix, lower.T, first.columns, scale)
 
-    def fold(self, tails: Array) -> None:
+    def fold(self, halos: Array) -> None:
         """Put in, for each of the last columns, the row that it stands for."""
-        if len(tails):
-            width = tails.shape[1]
-            cross = self.matrix[width:, :width] + self.matrix.diagonal()[width:, None] / 2 * tails
+        if len(halos):
+            width = halos.shape[1]
+            cross = self.matrix[width:, :width] + self.matrix.diagonal()[width:, None] / 2 * halos
             own = self.matrix[:width, :width]
             with threads.lent(self._is_large):
-                self.matrix = blas.dsyr2k(1.0, tails.T, cross.T, 1.0, own, lower=True)
+                self.matrix = blas.dsyr2k(1.0, halos.T, cross.T, 1.0, own, lower=True)
 
 
 def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float = 1.0) -> None:

@@ -19,7 +19,7 @@ _PER_ENTRY, _PER_GRAM_ENTRY, _PER_TILE = 300, 250, 2e7
 _MOST_ENTRIES = 1 << 23
 _FEWEST_ROWS = 128
 _SKETCH_WIDTH = 12
-_WIDE = 2
+_TIMES_THE_MEDIAN = 2
 
 
 class Group(NamedTuple):
@@ -69,7 +69,7 @@ def grouped(
 
     # A structure's mean is one row that touches most columns, and would widen any tile.
     lengths = pattern.row_lengths[rows]
-    is_wide = lengths > max(_WIDE * np.median(lengths), matrix.shape[1] / 2)
+    is_wide = lengths > max(_TIMES_THE_MEDIAN * np.median(lengths), matrix.shape[1] / 2)
     return [group for own in (rows[~is_wide], rows[is_wide]) if len(own) for group in best(own)]
 
 

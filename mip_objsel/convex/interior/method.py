@@ -26,13 +26,13 @@ _MOST_ITERATIONS = 120
 _NEAR = 0.15
 _LEAST_SLACK = 0.03
 # Below these the iterates are checked whatever the caller needs, and then given up.
-_SMALL_GAP, _SMALLEST_GAP, _SMALLEST_WITH_TAILS = 1e-9, 1e-15, 1e-11
+_SMALL_GAP, _SMALLEST_GAP, _SMALLEST_WITH_HALOS = 1e-9, 1e-15, 1e-11
 _FINE_GAP = 1e-3
 """Above this, directions and the dual residual are found from the tiles alone."""
 _FAR_GAP = 0.1
-"""Tails are too rough for the dual residual below this. Above, it has to agree with them."""
+"""Halos are too rough for the dual residual below this. Above, it has to agree with them."""
 _SOON_CHECKED = 1e-5
-"""Below this, what the tails leave of the dual residual would spoil the bound."""
+"""Below this, what the halos leave of the dual residual would spoil the bound."""
 _MOST_REFINEMENTS = 3
 _SURROUNDINGS = 3e-3
 """At this gap an iterate is near the optimum, and still has room to move."""
@@ -55,7 +55,7 @@ def suits(form: ConicForm) -> bool:
 
 
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
-    """First from near a known plan and with tails, where there are such; and then with neither."""
+    """First from near a known plan and with halos, where there are such; and then with neither."""
     for near, trim in (form.near, True), (None, False):
         with threads.holding(), np.errstate(all="ignore"):
             program = Program(form, deadline, trim)
@@ -85,7 +85,7 @@ def _along_the_path(program: Program, near: Plan | None) -> Proposals:
         if final := iterate.gap < checked_below or iteration == _MOST_ITERATIONS:
             checked_below = iterate.gap / _PROGRESS
         yield iterate.proposal(final)
-        if iterate.gap < (_SMALLEST_WITH_TAILS if program.is_trimmed else _SMALLEST_GAP):
+        if iterate.gap < (_SMALLEST_WITH_HALOS if program.is_trimmed else _SMALLEST_GAP):
             return
 
 
@@ -160,7 +160,7 @@ class _Iterate:
         direction_to = partial(self._direction, newton)
         step = corrected(direction_to, slacks, multipliers, self.emphasis, self.primal_residual)
         if self.is_fine and self.program.is_trimmed:
-            step = self._rid_of_tails(newton, step)
+            step = self._rid_of_halos(newton, step)
         primal, dual = step.lengths
         if self.program.curvature.any():
             primal = dual = min(primal, dual)
@@ -172,7 +172,7 @@ class _Iterate:
             self.surroundings = (*self.program.plan(self.variables), *newton.responses())
 
     def _is_outrun(self) -> bool:
-        """Whether the rows' residuals, which tails add to at each step, exceed their slacks."""
+        """Whether the rows' residuals, which halos add to at each step, exceed their slacks."""
         linear = slice(self.squares.count, None)
         misfits = self.primal_residual[linear] ** 2 / self.slacks[linear]
         return bool(self.multipliers[linear] @ misfits > self.gap)
@@ -203,7 +203,7 @@ class _Iterate:
         on_rows[: self.squares.length] += newton.bending * step.in_squares
         return self.dual_residual + self.program.curvature * step.variables, on_rows
 
-    def _rid_of_tails(self, newton: Newton, step: Direction) -> Direction:
+    def _rid_of_halos(self, newton: Newton, step: Direction) -> Direction:
         """Refine until the dual residual is below the gap. If that is slow, mend the matrix."""
         program, gap = self.program, step.products(step.lengths).sum()
         reach, last = np.abs(self.variables[: program.plan_size]) + self.sizes, np.inf
@@ -213,7 +213,7 @@ class _Iterate:
             if (error := np.abs(left[: program.plan_size]) @ reach) < gap:
                 break
             if error > last / 5:
-                program.trust_tails_less()
+                program.trust_halos_less()
                 break
             step, last = self._moved(step, newton, left, 0 * on_rows), error
         return step

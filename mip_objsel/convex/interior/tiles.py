@@ -1,7 +1,6 @@
 """A sparse matrix as dense tiles of single precision, for BLAS."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,9 @@ from scipy.linalg import blas
 
 from mip_objsel.convex import threads
 from mip_objsel.convex.interior.grouping import Group, grouped, touched_by
-from mip_objsel.convex.interior.tails import strong_entries, tail_of
+from mip_objsel.convex.interior.halos import halo_of, strong_entries
 from mip_objsel.convex.stack import Stack
-from mip_objsel.problem.arrays import Array, Indices, Matrix, row_sizes
+from mip_objsel.problem.arrays import Array, Indices, Matrix, row_sizes, runs
 from mip_objsel.problem.clock import NEVER, Deadline
 from mip_objsel.problem.memory import check_room
 
@@ -51,14 +50,14 @@ class Tile(NamedTuple):
 
 
 class Tiling:
-    """Some rows of a matrix, as tiles·[I; tails]: column width + t stands for tail t."""
+    """Some rows of a matrix, as tiles·[I; halos]: column width + t stands for halo t."""
 
     __array_ufunc__ = None  # so that vector @ tiling comes here
 
-    def __init__(self, tiles: Sequence[Tile], tails: Array) -> None:
-        self.tiles, self.tails = tiles, tails
-        self.is_trimmed = bool(len(tails))
-        self.width: int = tails.shape[1]
+    def __init__(self, tiles: Sequence[Tile], halos: Array) -> None:
+        self.tiles, self.halos = tiles, halos
+        self.is_trimmed = bool(len(halos))
+        self.width: int = halos.shape[1]
         self.rows = np.concatenate([tile.rows for tile in tiles])
         self.sizes = np.concatenate([tile.sizes for tile in tiles])
         self.row_runs = runs([len(tile.rows) for tile in tiles])
@@ -70,7 +69,7 @@ class Tiling:
 
     def __matmul__(self, x: Array) -> Array:
         """One product for each of `rows`."""
-        spread = np.concatenate([x, self.tails @ x])
+        spread = np.concatenate([x, self.halos @ x])
         scale = np.abs(spread).max() or 1.0
         single = (spread / scale).astype(np.float32)[self._columns]
         pairs = zip(self.tiles, self._column_runs, strict=True)
@@ -84,17 +83,13 @@ class Tiling:
         single, pairs = in_single(sized / scale), zip(self.tiles, self.row_runs, strict=True)
         with threads.lent(self._has_large_tiles):
             parts = [blas.sgemv(1.0, tile.values.T, single[run]) for tile, run in pairs]
-        sums = np.bincount(self._columns, np.concatenate(parts), self.width + len(self.tails))
+        sums = np.bincount(self._columns, np.concatenate(parts), self.width + len(self.halos))
         return scale * self.folded(sums.astype(float, copy=False))
 
     def folded(self, sums: Array) -> Array:
         """From sums over the tiles' columns to sums over the matrix's."""
-        own, on_tails = sums[..., : self.width], sums[..., self.width :]
-        return own + on_tails @ self.tails if self.is_trimmed else own
-
-
-def runs(lengths: Sequence[int]) -> list[slice]:
-    return [slice(start, stop) for start, stop in pairwise(np.cumsum([0, *lengths]).tolist())]
+        own, on_halos = sums[..., : self.width], sums[..., self.width :]
+        return own + on_halos @ self.halos if self.is_trimmed else own
 
 
 def in_single(shares: Array) -> np.ndarray:
@@ -105,9 +100,9 @@ def in_single(shares: Array) -> np.ndarray:
 def tiled(
     matrix: Stack, terms: Sequence[Indices], deadline: Deadline = NEVER, trim: bool = True
 ) -> Tiling:
-    """The rows of some terms. With `trim`, tails stand for faint columns if that pays."""
+    """The rows of some terms. With `trim`, halos stand for faint columns if that pays."""
     rows, width = np.unique(np.concatenate(terms)), matrix.shape[1]
-    strong = strong_entries(matrix, terms, deadline) if trim else None
+    strong = strong_entries(matrix, rows, terms, deadline) if trim else None
     groups = grouped(matrix, rows, deadline, strong)
     check_room(4 * sum(group.entries for group in groups) + BYTES_PER_PAIR * width**2, "A solve")
 
@@ -117,14 +112,14 @@ def tiled(
         return Tile.of(matrix, groups[number].rows), np.zeros(0)
 
     parts = threads.spread(made, range(len(groups)), bool(strong))
-    tiles, tails = zip(*deadline.checking(parts), strict=True)
-    return Tiling(tiles, np.reshape(tails, (-1, width)))
+    tiles, halos = zip(*deadline.checking(parts), strict=True)
+    return Tiling(tiles, np.reshape(halos, (-1, width)))
 
 
-def _trimmed(block: Matrix, group: Group, tail_column: int) -> tuple[Tile, Array]:
-    columns, (shares, tail) = np.flatnonzero(group.touched), tail_of(block, ~group.touched)
+def _trimmed(block: Matrix, group: Group, halo_column: int) -> tuple[Tile, Array]:
+    columns, (shares, halo) = np.flatnonzero(group.touched), halo_of(block, ~group.touched)
     values = np.column_stack([block[:, columns].toarray(), shares])
     sizes = np.abs(values).max(axis=1)
     sizes[sizes == 0] = 1.0
     single = (values / sizes[:, None]).astype(np.float32)
-    return Tile(group.rows, np.append(columns, tail_column), single, sizes), tail
+    return Tile(group.rows, np.append(columns, halo_column), single, sizes), halo

@@ -12,7 +12,7 @@ from scipy.linalg import blas
 
 from mip_objsel.convex.rows import StoredTerm
 from mip_objsel.convex.span.basis import Span
-from mip_objsel.problem.arrays import Array, Indices
+from mip_objsel.problem.arrays import Array, Indices, runs
 from mip_objsel.problem.kinds import Aggregate
 
 _ROWS_PER_COLUMN = 40
@@ -89,14 +89,13 @@ class Functions:
         self._ends = np.searchsorted(self._function, np.arange(len(self.owners) + 1))
         self._squared = per_entry([term.kind.squared for term in own], bool)
         self._hinged = per_entry([term.kind.has_hinges for term in own], bool)
-        runs = [slice(end - n, end) for n, end in zip(counts, np.cumsum(counts), strict=True)]
         self._shifted = [
             (function, scale, stored.term, run)
-            for (function, scale, stored), run in zip(terms, runs, strict=True)
+            for (function, scale, stored), run in zip(terms, runs(counts), strict=True)
             if stored.term.kind.centred or stored.term.kind.tail
         ]
         rho = self._deviations(self.span.coordinates(self.span.first.x))
-        self._widths = per_entry([_ROUNDING * rho[run].std() or 1.0 for run in runs])
+        self._widths = per_entry([_ROUNDING * rho[run].std() or 1.0 for run in runs(counts)])
 
     def _deviations(self, c: Array) -> Array:
         return self._signs * (self._exact @ c)[self._rows] - self._levels

@@ -1,7 +1,7 @@
 """The faint entries of a large dose matrix, and what stands for them in the Newton system.
 
-Nine in ten entries are the beamlets' tails, which change slowly from voxel to voxel. Among like
-rows, the columns that have nothing else are nearly multiples of a single row: their tail.
+Nine in ten entries are the beamlets' wide fringes, which change slowly from voxel to voxel. Among like
+rows, the columns that have nothing else are nearly multiples of a single row: their halo.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,12 +20,13 @@ _FEWEST_NONZEROS, _FEWEST_ROWS_PER_COLUMN = 4_000_000, 4
 """With fewer, the Cholesky factorisations are most of the work."""
 
 
-def strong_entries(matrix: Stack, terms: Sequence[Indices], deadline: Deadline) -> Stack | None:
-    """Where the entries are that are not faint, if it pays to keep only those for the terms' rows.
+def strong_entries(
+    matrix: Stack, rows: Indices, terms: Sequence[Indices], deadline: Deadline
+) -> Stack | None:
+    """Where the entries are that are not faint, if it pays to keep only those in the `rows`.
 
-    An organ that only tails reach can weigh as much as any, so each term has its own standard.
+    An organ that only fringes reach can weigh as much as any, so each term has its own standard.
     """
-    rows = np.unique(np.concatenate(terms))
     nonzeros = matrix.row_lengths[rows].sum()
     if nonzeros < _FEWEST_NONZEROS or len(rows) < _FEWEST_ROWS_PER_COLUMN * matrix.shape[1]:
         return None
@@ -59,7 +60,7 @@ def _column_maxima(block: Matrix) -> Array:
     return maxima
 
 
-def tail_of(block: Matrix, is_faint: np.ndarray) -> tuple[Array, Array]:
+def halo_of(block: Matrix, is_faint: np.ndarray) -> tuple[Array, Array]:
     """Each row's sum over the faint columns, and the row whose multiples by those fit them best."""
     shares = (block if block.data.min(initial=0.0) >= 0 else abs(block)) @ (1.0 * is_faint)
     return shares, is_faint * (shares @ block) / (shares @ shares or 1.0)

@@ -1,4 +1,4 @@
-"""Tails stand for a matrix's faint entries in the Newton system, and change no answer."""
+"""Halos stand for a matrix's faint entries in the Newton system, and change no answer."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import peer
 from mip_objsel import Constraint, Input, Instance, Objective, load
 from mip_objsel.convex import stack, threads
-from mip_objsel.convex.interior import dense, grouping, method, tails, tiles
+from mip_objsel.convex.interior import dense, grouping, halos, method, tiles
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.convex.stack import Stack
 from mip_objsel.problem.batch import Batch
@@ -18,7 +18,7 @@ WIDTH = 80
 
 @pytest.fixture(autouse=True)
 def _small_is_large(monkeypatch):
-    monkeypatch.setattr(tails, "_FEWEST_NONZEROS", 0)
+    monkeypatch.setattr(halos, "_FEWEST_NONZEROS", 0)
     monkeypatch.setattr(tiles, "_ENTRIES_FOR_THREADS", 0)
     monkeypatch.setattr(stack, "LARGE", 10_000)
     monkeypatch.setattr(grouping, "_PER_TILE", 1e4)
@@ -29,7 +29,7 @@ def _small_is_large(monkeypatch):
 
 @pytest.fixture
 def attempts(monkeypatch):
-    """For each attempt of the method, whether it had tails."""
+    """For each attempt of the method, whether it had halos."""
     seen, along = [], method._along_the_path
     monkeypatch.setattr(
         method, "_along_the_path", lambda p, near: seen.append(p.is_trimmed) or along(p, near)
@@ -64,15 +64,15 @@ def patient(sign=1.0):
     return Input("p", pool, plan * signs, constraints=[Constraint("cap", body, "<=", 3.5)], **box)
 
 
-def test_tiles_with_tails_are_small_and_give_nearly_the_same_gramian():
+def test_tiles_with_halos_are_small_and_give_nearly_the_same_gramian():
     matrix, random = dose(np.linspace(0, 1, 600)), np.random.default_rng(0)
     with threads.holding():
         tiling = tiles.tiled(Stack([sparse.csr_array(matrix)]), [np.arange(600)])
         weights = random.uniform(size=600)
-        gram = dense.Gramian(WIDTH + len(tiling.tails), is_large=True)
+        gram = dense.Gramian(WIDTH + len(tiling.halos), is_large=True)
         loads = weights * tiling.sizes**2
         gram.add(tiling.tiles, [loads[run] for run in tiling.row_runs])
-    gram.fold(tiling.tails)
+    gram.fold(tiling.halos)
     assert len(tiling.tiles) >= 8
     assert sum(tile.values.size for tile in tiling.tiles) < matrix.size / 4
     held, true = np.column_stack([tiling @ x for x in np.eye(WIDTH)]), matrix[tiling.rows]
@@ -81,7 +81,7 @@ def test_tiles_with_tails_are_small_and_give_nearly_the_same_gramian():
     assert linalg.eigvalsh(gram.matrix, true.T * weights @ true) == pytest.approx(1, abs=0.05)
 
 
-def test_a_term_that_only_tails_reach_keeps_its_entries():
+def test_a_term_that_only_halos_reach_keeps_its_entries():
     matrix = np.vstack([dose(np.linspace(0, 1, 600)), dose(np.linspace(1.1, 1.6, 20))])
     tiling = tiles.tiled(Stack([sparse.csr_array(matrix)]), [np.arange(600), np.arange(600, 620)])
     x, far = np.random.default_rng(0).normal(size=WIDTH), tiling.rows >= 600
@@ -91,7 +91,7 @@ def test_a_term_that_only_tails_reach_keeps_its_entries():
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 @pytest.mark.parametrize("chosen", [[0, 4], [1, 2, 6], [3, 5, 7], [0, 8]])
-def test_a_solve_with_tails_has_the_gap_that_cvxpy_finds(attempts, chosen, sign):
+def test_a_solve_with_halos_has_the_gap_that_cvxpy_finds(attempts, chosen, sign):
     given = patient(sign)
     fit = solve_restricted(Batch((given,)), chosen, backend="interior")
     assert attempts == [True]
@@ -99,16 +99,16 @@ def test_a_solve_with_tails_has_the_gap_that_cvxpy_finds(attempts, chosen, sign)
     assert fit.gap == pytest.approx(peer.gap(Instance([given]), list(chosen), "common"), rel=1e-5)
 
 
-def test_where_tails_mislead_the_solve_starts_again_without(attempts, monkeypatch):
-    monkeypatch.setattr(tiles, "tail_of", lambda block, _: (block.sum(axis=1), -np.ones(WIDTH)))
+def test_where_halos_mislead_the_solve_starts_again_without(attempts, monkeypatch):
+    monkeypatch.setattr(tiles, "halo_of", lambda block, _: (block.sum(axis=1), -np.ones(WIDTH)))
     given = patient()
     fit = solve_restricted(Batch((given,)), [0, 4, 7], backend="interior")
     assert attempts == [True, False]
     assert fit.gap == pytest.approx(peer.gap(Instance([given]), [0, 4, 7], "common"), rel=1e-5)
 
 
-def test_thousands_of_binding_limits_on_rows_with_tails_do_not_stall_a_solve(data, monkeypatch):
-    """Errors of the tails that exceed the limits' slacks would triple the iterations."""
+def test_thousands_of_binding_limits_on_rows_with_halos_do_not_stall_a_solve(data, monkeypatch):
+    """Errors of the halos that exceed the limits' slacks would triple the iterations."""
     monkeypatch.undo()
     threadpool_limits(1)  # two would fight with the other tests; the fixture restores the count
     folder, steps, advance = data / "prostate", [], method._Iterate.advance
