@@ -48,6 +48,15 @@ def lent(worthwhile: bool) -> AbstractContextManager:
     return nullcontext()
 
 
+@contextmanager
+def meanwhile(fill_a_cache: Callable[[], object], worthwhile: bool) -> Iterator[None]:
+    """Work ahead on another thread. A failure is left for whoever needs the cache to meet."""
+    with ThreadPoolExecutor(1) as pool:
+        if worthwhile and _held.get() > 1:
+            pool.submit(copy_context().run, fill_a_cache)
+        yield
+
+
 def spread(
     work: Callable[[Item], Answer], items: Iterable[Item], worthwhile: bool = True
 ) -> Iterator[Answer]:

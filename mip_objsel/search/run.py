@@ -162,10 +162,10 @@ class Run:
             observer()
 
     def warm_up(self) -> None:
-        """While one worker solves a cohort whole, let the others set it up: one step does that."""
+        """While one worker solves a cohort whole, others set it up: any plan ends their solve."""
         if len(self.pools) == 1 and not self.fits:
             idle = min(self.workers.count, len(self.pools[0].batch.inputs)) - 1
-            step = FitJob(0, self.task.candidates, self.precision, self.deadline, math.inf)
+            step = FitJob(0, self.task.candidates, self.precision, self.deadline, level=math.inf)
             self._warming = [self.workers.submit(step) for _ in range(idle)]
 
     def score(self, chosen: Subset) -> Score:

@@ -100,11 +100,19 @@ def test_a_solve_with_halos_has_the_gap_that_cvxpy_finds(attempts, chosen, sign)
 
 
 def test_where_halos_mislead_the_solve_starts_again_without(attempts, monkeypatch):
-    monkeypatch.setattr(tiles, "halo_of", lambda block, _: (block.sum(axis=1), -np.ones(WIDTH)))
+    monkeypatch.setattr(tiles, "halo_of", lambda rows, _: (rows.sum(axis=1), -np.ones(WIDTH)))
     given = patient()
     fit = solve_restricted(Batch((given,)), [0, 4, 7], backend="interior")
     assert attempts == [True, False]
     assert fit.gap == pytest.approx(peer.gap(Instance([given]), [0, 4, 7], "common"), rel=1e-5)
+
+
+def test_where_halos_are_rough_more_exact_rows_spare_a_second_start(attempts, monkeypatch):
+    monkeypatch.setattr(halos, "_FAINT", 0.5)
+    given = patient()
+    fit = solve_restricted(Batch((given,)), [1, 2, 6], backend="interior")
+    assert attempts == [True]
+    assert fit.gap == pytest.approx(peer.gap(Instance([given]), [1, 2, 6], "common"), rel=1e-5)
 
 
 def test_thousands_of_binding_limits_on_rows_with_halos_do_not_stall_a_solve(data, monkeypatch):

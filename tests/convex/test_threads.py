@@ -38,6 +38,17 @@ def test_threads_are_lent_and_given_back():
         assert blas_threads() == 2
 
 
+def test_work_done_meanwhile_overlaps_and_has_ended_with_the_block():
+    meeting, done = threading.Barrier(2, timeout=30), []
+    with threadpool_limits(2), threads.holding():
+        with threads.meanwhile(lambda: done.append(meeting.wait()) or 1 / 0, True):
+            meeting.wait()
+        assert len(done) == 1
+    with threadpool_limits(1), threads.holding(), threads.meanwhile(done.clear, True):
+        pass
+    assert len(done) == 1
+
+
 def test_blocks_of_rows_and_their_transposes_copy_no_entries():
     matrix = sparse.random_array((60, 20), density=0.5, format="csr", rng=0)
     for rows, block in row_blocks(matrix, 50):

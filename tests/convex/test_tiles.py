@@ -9,7 +9,7 @@ from mip_objsel import Constraint, Input, InputError, Objective, generate
 from mip_objsel.convex import stack
 from mip_objsel.convex.interior.dense import Gramian
 from mip_objsel.convex.interior.least_squares import nonnegative_least_squares
-from mip_objsel.convex.interior.tiles import tiled
+from mip_objsel.convex.interior.tiles import Tile, tiled
 from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.convex.stack import Stack
 from mip_objsel.problem import arrays, memory
@@ -32,6 +32,23 @@ def test_tiles_find_the_structure_and_add_up_to_the_gramian(banded):
     gram.add(tiles, [weights[tile.rows] * tile.sizes**2 for tile in tiles])
     expected = (banded.T @ (banded * weights[:, None])).toarray()
     assert abs(np.tril(gram.matrix - expected)).max() < 1e-5 * expected.max()
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize("extra", [0, 3])
+@pytest.mark.parametrize("columns", [np.arange(300), np.arange(10), np.arange(1, 300, 20)])
+def test_a_tile_is_added_to_what_the_gramian_holds(columns, extra, precision):
+    random, matrix = np.random.default_rng(0), np.zeros((20, 300))
+    matrix[:, columns], weights = random.normal(size=(20, len(columns))), random.uniform(1, 9, 20)
+    tile = Tile.of(Stack([sparse.csr_array(matrix)]), np.arange(20), precision)
+    assert np.array_equal(tile.columns, columns)
+    gram = Gramian(300 + extra)
+    for _ in range(2):
+        gram.add([tile], [weights * tile.sizes**2])
+    expected = np.pad(2 * matrix.T * weights @ matrix, (0, extra))
+    assert (
+        abs(np.tril(gram.matrix - expected)).max() < 20 * np.finfo(precision).eps * expected.max()
+    )
 
 
 def test_a_stack_shares_its_large_parts(banded, monkeypatch):

@@ -90,6 +90,19 @@ def test_a_cohort_that_is_split_over_workers_has_the_ratios_and_the_gap_of_the_w
     assert verify(COHORT, found.certificate).proven
 
 
+def test_idle_workers_warm_up_on_a_solve_that_stops_short_and_counts_for_nothing():
+    inputs = [replace(generate(400, seed=k).instance().inputs[0], name=f"p{k}") for k in range(3)]
+    task = pose(Instance(inputs), 3, weights="common")
+    run = Run(task, workers=replace(inline(task.batches), count=5))
+    known = len(run.pools[0].entries)
+    run.warm_up()
+    brackets = [future.result() for future in run._warming]
+    assert len(brackets) == 2
+    assert all(each.upper - each.lower > 1e-3 for each in brackets)
+    assert not run.fits
+    assert len(run.pools[0].entries) == known
+
+
 def test_workers_that_share_the_final_check_reject_an_infeasible_plan():
     task, certificate = pose(COHORT, 3), select(COHORT, 3).certificate
     spoilt = replace(certificate, plans=[*certificate.plans[:-1], certificate.plans[-1] - 1e3])

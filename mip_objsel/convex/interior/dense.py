@@ -37,7 +37,7 @@ class Gramian:
             self.matrix += scale * first
             return
         with threads.lent(self._is_large and (len(tiles) > 1 or max(widths) > WIDE)):
-            for _, alike in groupby(pairs, lambda pair: pair[0].columns.tobytes()):
+            for _, alike in groupby(sorted(pairs, key=_columns_of), _columns_of):
                 self._add_alike(list(alike))
 
     def _sum_of(self, scale: float, pairs: Sequence[tuple[Tile, Array]]) -> np.ndarray:
@@ -49,14 +49,17 @@ class Gramian:
         return total
 
     def _add_alike(self, pairs: Sequence[tuple[Tile, Array]]) -> None:
-        """Tiles with the same columns share one scatter."""
+        """Tiles with the same columns share one scatter. Full ones of doubles need none."""
         first, scale = pairs[0][0], max(weights.max() for _, weights in pairs)
-        lower = np.zeros((len(first.columns),) * 2, first.values.dtype, order="F")
+        shape, dtype = (len(first.columns),) * 2, first.values.dtype
+        in_place = (shape, dtype) == (self.matrix.shape, self.matrix.dtype)
+        lower = self.matrix if in_place else np.zeros(shape, dtype, order="F")
         syrk = blas.get_blas_funcs("syrk", (lower,))
         for tile, weights in self._deadline.checking(pairs):
             if len(rows := _scaled(tile.values, weights, scale)):
-                syrk(1.0, rows.T, 1.0, lower, lower=True, overwrite_c=True)
-        _scatter(self.matrix, lower.T, first.columns, scale)
+                syrk(scale if in_place else 1.0, rows.T, 1.0, lower, lower=True, overwrite_c=True)
+        if not in_place:
+            _scatter(self.matrix, lower.T, first.columns, scale)
 
     def fold(self, halos: Array) -> None:
         """Put in, for each of the last columns, the row that it stands for."""
@@ -68,13 +71,17 @@ class Gramian:
                 self.matrix = blas.dsyr2k(1.0, halos.T, cross.T, 1.0, own, lower=True)
 
 
+def _columns_of(pair: tuple[Tile, Array]) -> bytes:
+    return pair[0].columns.tobytes()
+
+
 def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float = 1.0) -> None:
     """In strips, which skip most of the other triangle and leave litter in the rest of it."""
     whole = matrix.T
     for start in range(0, len(columns), _STRIP):
         strip = np.multiply(upper[start : start + _STRIP, start:], scale, dtype=matrix.dtype)
-        if len(columns) == len(whole):
-            whole[start : start + _STRIP, start:] += strip
+        if columns[-1] < len(columns):  # the first columns, with none left out
+            whole[start : start + len(strip), start : len(columns)] += strip
         else:
             places = columns[start : start + _STRIP, None] * len(whole) + columns[start:]
             whole.ravel()[places.ravel()] += strip.ravel()

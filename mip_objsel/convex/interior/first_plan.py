@@ -43,9 +43,8 @@ def first_plan(given: Input, deadline: Deadline) -> FirstPlan:
             store, shape = row_store(given), _proportions(given)
             limits = store.inequalities
             spans = np.concatenate([row_spans(part, shape) for part in store.matrix.parts])
-            cleared = partial(
-                _cleared, given, store, shape, spans[limits.rows] * abs(limits.factors)
-            )
+            spans = spans[limits.rows] * abs(limits.factors)
+            cleared = partial(_cleared, given, store, shape, spans, _felt_step(given, shape))
             found = cleared(np.clip(given.reference, given.lower, given.upper))
             positive = given.observed_values > 0
             if (given.values(found.x) / given.observed_values)[positive].max(
@@ -62,12 +61,14 @@ def _proportions(given: Input) -> Array:
     return np.where(like & (shape > 1 / _LIKE_UNITS), 1.0, shape)
 
 
-def _cleared(given: Input, store: RowStore, shape: Array, spans: Array, x: Array) -> FirstPlan:
+def _cleared(
+    given: Input, store: RowStore, shape: Array, spans: Array, least_size: float, x: Array
+) -> FirstPlan:
     """`spans` is the most that one variable moves each inequality, when it changes by its shape."""
     nearer = np.where(x - given.lower <= given.upper - x, given.lower, given.upper)
     bounded = np.abs(nearer) < given.far
     distances = np.where(bounded, np.abs(x - nearer), 0.0)
-    size = max(float(np.mean(distances / shape)), _felt_step(given, shape))
+    size = max(float(np.mean(distances / shape)), least_size)
     sizes = shape * size
     clearance = np.minimum(_CLEARANCE * sizes, given.upper / 4 - given.lower / 4)
     limits, corner = store.inequalities, np.where(bounded, nearer, x - sizes)
@@ -116,9 +117,9 @@ def _descended(given: Input, store: RowStore, start: FirstPlan, deadline: Deadli
     # The sizes may be far too small, so all variables first move off their bounds together.
     inward = np.sign(start.x - np.clip(given.reference, given.lower, given.upper))
     room = (given.lower - start.x) / start.sizes, (given.upper - start.x) / start.sizes
-    step, length = 0 * start.x, 1.0
-    while misfit(longer := np.clip(length * inward, *room))[0] < misfit(step)[0]:
-        step, length = longer, 2 * length
+    step, length, least = 0 * start.x, 1.0, misfit(0 * start.x)[0]
+    while (trial := misfit(longer := np.clip(length * inward, *room))[0]) < least:
+        step, length, least = longer, 2 * length, trial
 
     def stop_when_near(intermediate_result: OptimizeResult) -> None:
         if intermediate_result.fun < _SMALL_MISFIT:

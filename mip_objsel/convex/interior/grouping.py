@@ -16,6 +16,8 @@ from mip_objsel.problem.clock import NEVER, Deadline
 
 # What a tile costs in an iteration, in floating-point operations of a rank update.
 _PER_ENTRY, _PER_GRAM_ENTRY, _PER_TILE = 300, 250, 2e7
+_SCATTER, _PASS = 600, 60
+"""In rows of a wide rank update: a tile's scatter, and a pass over the whole Gramian."""
 _MOST_ENTRIES = 1 << 23
 _FEWEST_ROWS = 128
 _SKETCH_WIDTH = 12
@@ -33,8 +35,14 @@ class Group(NamedTuple):
         return (rows + _PER_GRAM_ENTRY) * columns**2 + _PER_ENTRY * rows * columns + _PER_TILE
 
     @property
+    def is_worth_filling(self) -> bool:
+        """With all the columns, since such tiles need no scatter of their own."""
+        rows = len(self.rows)
+        return bool(self.touched.mean() ** 2 * (rows + _SCATTER) > rows + _PASS)
+
+    @property
     def entries(self) -> int:
-        return len(self.rows) * int(self.touched.sum())
+        return len(self.rows) * int((self.touched | self.is_worth_filling).sum())
 
 
 def touched_by(block: Matrix) -> np.ndarray:

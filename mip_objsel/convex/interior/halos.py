@@ -1,6 +1,6 @@
 """The faint entries of a large dose matrix, and what stands for them in the Newton system.
 
-Nine in ten entries are the beamlets' wide fringes, which change slowly from voxel to voxel. Among like
+Nine in ten entries are the beamlets' fringes, which change slowly from voxel to voxel. Among like
 rows, the columns that have nothing else are nearly multiples of a single row: their halo.
 """
 

@@ -11,12 +11,13 @@ import numpy as np
 from mip_objsel.convex import threads
 from mip_objsel.convex.backend import Proposal, Proposals
 from mip_objsel.convex.conic import ConicForm
-from mip_objsel.convex.interior.first_plan import first_plan
+from mip_objsel.convex.interior.first_plan import FirstPlan, first_plan
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.path import Direction, corrected
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Squares, Tangent
 from mip_objsel.convex.interior.start import starting_point
+from mip_objsel.convex.stack import LARGE
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import Deadline
@@ -57,11 +58,19 @@ def suits(form: ConicForm) -> bool:
 def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
     """First from near a known plan and with halos, where there are such; and then with neither."""
     for near, trim in (form.near, True), (None, False):
-        with threads.holding(), np.errstate(all="ignore"):
-            program = Program(form, deadline, trim)
+        program = _set_up(form, deadline, trim)
         yield from _along_the_path(program, near)
         if not (near or program.is_trimmed):
             return
+
+
+def _set_up(form: ConicForm, deadline: Deadline, trim: bool) -> Program:
+    def first_plans() -> list[FirstPlan]:
+        return [first_plan(given, deadline) for given in form.batch.inputs]
+
+    is_large = any(store.matrix.nnz > LARGE for store in form.stores)
+    with threads.holding(), np.errstate(all="ignore"), threads.meanwhile(first_plans, is_large):
+        return Program(form, deadline, trim)
 
 
 def _along_the_path(program: Program, near: Plan | None) -> Proposals:
@@ -114,7 +123,7 @@ class _Iterate:
         self.first_slacks = self.slacks
         self.is_fine = False
         self.surroundings: tuple[Array, ...] = ()
-        self._measure([store.tightest for store in form.stores])
+        self._measure(program.tightest)
 
     def _admit(self, products: Array, regardless: list[Indices] | None) -> None:
         """Take in the inequalities that the plans are near, each on the central path."""

@@ -43,6 +43,8 @@ class Program:
             self._append(run.start + np.arange(block.first_stored), 1.0, block.thin.rhs)
             for block, run in zip(self.blocks, self.slot_runs, strict=True)
         ]
+        self.tightest = [store.tightest for store in form.stores]
+        """For each input, the inequalities that are in play from the start."""
         self.row_of = [np.full(len(store.inequalities.rhs), -1) for store in form.stores]
         """For each input, each inequality's row here, or −1 while it is left out."""
 

@@ -33,7 +33,7 @@ class Tile(NamedTuple):
         block, width = matrix[rows], matrix.shape[1]
         touched = touched_by(block)
         touched[0] |= not touched.any()  # BLAS takes no empty matrix
-        columns = np.flatnonzero(touched | (touched.mean() > _NEARLY_ALL))
+        columns = np.flatnonzero(touched | Group(rows, touched).is_worth_filling)
         sizes = row_sizes(block) if precision is np.float32 else np.ones(len(rows))
         entries = (block.data / np.repeat(sizes, np.diff(block.indptr))).astype(precision)
         places = block.indices
