@@ -122,7 +122,7 @@ class Narrowing:
             self.start = proposed
 
     def _take(self, proposal: Proposal, backend: str) -> None:
-        if checked := feasible_plan(self.batch, proposal.plan, self.deadline):
+        if checked := feasible_plan(self.batch, proposal.plan, self.deadline, self.width[0]):
             upper = self.goal.value(checked.ratios[self.goal.objectives])
             better = replace(self.strict, upper=upper, checked=checked, backend=backend)
             if upper < self.strict.upper and not better.crossed:

@@ -12,7 +12,11 @@ from mip_objsel.problem.objective import Objective
 from mip_objsel.proof.arithmetic import Enclosure, Number, enclosed
 
 SHARP = 2.0**-32
-"""An enclosure wider than this share of its value is redone exactly. That decides only the cost."""
+"""An enclosure wider than this share of its value is redone exactly.
+
+A stored claim may rest on that exact value. So a larger share, or a narrower enclosure that then
+passes, could reject a true certificate of an earlier release.
+"""
 
 
 def deviations(term: Term, product: Number) -> Number:
@@ -128,9 +132,9 @@ def divisors(batch: Batch) -> Enclosure:
     )
 
 
-def is_sharp(enclosure: Enclosure, negligible: float = 0.0) -> bool:
+def is_sharp(enclosure: Enclosure, negligible: float = 0.0, share: float = SHARP) -> bool:
     width = enclosure.width[0]
-    return bool(np.isfinite(width) and width <= SHARP * abs(enclosure.upper[0]) + negligible)
+    return bool(np.isfinite(width) and width <= share * abs(enclosure.upper[0]) + negligible)
 
 
 def joined(parts: list[Enclosure]) -> Enclosure:

@@ -14,7 +14,7 @@ from mip_objsel.problem.input import Input
 from mip_objsel.problem.objective import Limit
 from mip_objsel.proof import rounding
 from mip_objsel.proof.arithmetic import ULP, Enclosure, Exact, Number, enclosed
-from mip_objsel.proof.functions import divisors, is_sharp, joined, value
+from mip_objsel.proof.functions import SHARP, divisors, is_sharp, joined, value
 
 
 class Infeasible(Exception):
@@ -103,13 +103,16 @@ def check_plan(batch: Batch, vectors: Sequence[Vector], to_rounding: bool = Fals
 
 
 def evaluate(
-    batch: Batch, vectors: Sequence[Vector], leftovers: Sequence[rounding.Leftover | None]
+    batch: Batch,
+    vectors: Sequence[Vector],
+    leftovers: Sequence[rounding.Leftover | None],
+    sharp: float = SHARP,
 ) -> CheckedPlan:
     """`leftovers` is what `check_feasible` returned for each input."""
     scales, total, parts = divisors(batch), Enclosure.of(0.0), []
     with np.errstate(all="ignore"):
         for given, x, leftover in zip(batch.inputs, vectors, leftovers, strict=True):
-            values = _values(given, x, ULP * scales.lower)
+            values = _values(given, x, ULP * scales.lower, sharp)
             if leftover:
                 values = values + Enclosure.of([leftover.charge(f) for f in given.objectives])
             total = total + values
@@ -137,7 +140,7 @@ def of_parts(batch: Batch, parts: Sequence[tuple[Batch, CheckedPlan]]) -> Checke
     )
 
 
-def _values(given: Input, x: Vector, negligible: Array) -> Enclosure:
+def _values(given: Input, x: Vector, negligible: Array, sharp: float) -> Enclosure:
     points: dict[type, Any] = {}
     products: dict[type, dict[int, Any]] = {Enclosure: {}, Exact: {}}
 
@@ -148,7 +151,7 @@ def _values(given: Input, x: Vector, negligible: Array) -> Enclosure:
 
     return joined(
         [
-            enclosed(partial(calculate, k), partial(is_sharp, negligible=least))
+            enclosed(partial(calculate, k), partial(is_sharp, negligible=least, share=sharp))
             for k, least in enumerate(negligible)
         ]
     )

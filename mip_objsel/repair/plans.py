@@ -19,7 +19,7 @@ from mip_objsel.problem.input import Input
 from mip_objsel.problem.kinds import Aggregate
 from mip_objsel.problem.objective import Limit
 from mip_objsel.proof.arithmetic import ULP, Enclosure, Exact
-from mip_objsel.proof.functions import value
+from mip_objsel.proof.functions import SHARP, value
 from mip_objsel.proof.plans import CheckedPlan, Infeasible, check_feasible, evaluate, limit_excess
 from mip_objsel.proof.rounding import Leftover
 from mip_objsel.repair.cuts import (
@@ -44,9 +44,15 @@ _IMMATERIAL = 1e-7
 
 
 def feasible_plan(
-    batch: Batch, vectors: Sequence[Vector | Array], deadline: Deadline = NEVER
+    batch: Batch,
+    vectors: Sequence[Vector | Array],
+    deadline: Deadline = NEVER,
+    precision: float = 0.0,
 ) -> CheckedPlan | None:
-    """A plan that the checker accepts, as near to this one as we can find."""
+    """A plan that the checker accepts, as near to this one as we can find.
+
+    Ratios that need only a `precision` are spared the rationals. The checker's can only be lower.
+    """
     found = []
     for given, x in zip(batch.inputs, vectors, strict=True):
         deadline.check()
@@ -55,7 +61,8 @@ def feasible_plan(
                 found.append(_repaired(given, x if isinstance(x, Vector) else Vector(x), deadline))
         except Infeasible:
             return None
-    return evaluate(batch, *zip(*found, strict=True))
+    plans, leftovers = zip(*found, strict=True)
+    return evaluate(batch, plans, leftovers, max(SHARP, precision / 500))
 
 
 def _repaired(given: Input, x: Vector, deadline: Deadline) -> tuple[Vector, Leftover | None]:

@@ -1,6 +1,7 @@
 """A run's pushes on the span of what its solves have found."""
 
 from mip_objsel.convex.bracket import Bracket
+from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.span import Functions, Span, push
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
@@ -39,4 +40,4 @@ class SpanPushes:
         near = pool.best_for(chosen).plan[0]
         goal = pool.push_goal(self.candidates, chosen, level)
         if (plan := push(self._functions, goal, near, deadline)) is not None:
-            pool.add(feasible_plan(pool.batch, [plan], deadline))
+            pool.add(feasible_plan(pool.batch, [plan], deadline, PRECISION))
