@@ -3,7 +3,7 @@
 import math
 from contextlib import closing
 
-from mip_objsel.convex import clarabel_backend, highs_backend, interior, rational_backend
+from mip_objsel.convex import clarabel_backend, highs_backend, interior, rational_backend, threads
 from mip_objsel.convex.backend import Backend, NoOptimum, Proposal, Proposals
 from mip_objsel.convex.bracket import Bracket, Narrowing, Rigour, is_narrow
 from mip_objsel.convex.conic import ConicForm
@@ -46,6 +46,7 @@ def suitable_backends(form: ConicForm) -> list[str]:
     return [*linear, "clarabel", *(["interior"] if interior.supports(form) else []), *last]
 
 
+@threads.holding()
 def solve(
     batch: Batch,
     goal: Goal,

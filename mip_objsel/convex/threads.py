@@ -1,12 +1,13 @@
 """How a solve uses the threads that BLAS was given.
 
 NumPy and SciPy each bring a BLAS with a thread pool, and idle threads spin: left alone, the pools
-fight over the cores. So a solve holds both to one thread. It lends the others to a large kernel,
+fight over the cores, with each other and with our threads. So a solve holds both to one thread from
+start to end: even one long dot product would wake a pool. It lends the others to a large kernel,
 always SciPy's, or spreads many small kernels over as many threads of its own.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
@@ -22,6 +23,7 @@ Item = TypeVar("Item")
 _MOST_SPREAD = 8
 """Beyond this the threads only wait for the interpreter and for memory."""
 _held: ContextVar[int] = ContextVar("held", default=0)
+_team: ContextVar[ThreadPoolExecutor] = ContextVar("team")
 
 
 @cache
@@ -34,12 +36,19 @@ def holding() -> Iterator[None]:
     """Only inside are threads lent or spread."""
     # Other packages bring a BLAS too, and some are built for a single thread.
     given = max((each.num_threads for each in _controller().lib_controllers), default=1)
-    token = _held.set(_held.get() or given)
+    held = _held.set(_held.get() or given)
+    # The team's threads start when they are first needed.
+    token = _team.set(team := ThreadPoolExecutor(_team_size()))
     try:
-        with _controller().limit(limits=1):
+        with _controller().limit(limits=1), team:
             yield
     finally:
-        _held.reset(token)
+        _team.reset(token)
+        _held.reset(held)
+
+
+def _team_size() -> int:
+    return min(_held.get(), _MOST_SPREAD)
 
 
 def lent(worthwhile: bool) -> AbstractContextManager:
@@ -61,8 +70,7 @@ def spread(
     work: Callable[[Item], Answer], items: Iterable[Item], worthwhile: bool = True
 ) -> Iterator[Answer]:
     """`map`, with a few items under way at a time. Only work that lets go of the GIL gains."""
-    count = min(_held.get(), _MOST_SPREAD)
-    if not worthwhile or count < 2:
+    if not worthwhile or _team_size() < 2:
         yield from map(work, items)
         return
 
@@ -71,9 +79,15 @@ def spread(
         return work(item)
 
     under_way: deque[Future[Answer]] = deque()
-    with ThreadPoolExecutor(count) as pool:
-        for item in items:
-            under_way.append(pool.submit(copy_context().run, alone, item))
-            if len(under_way) > 2 * count:
-                yield under_way.popleft().result()
-        yield from (future.result() for future in under_way)
+    for item in items:
+        under_way.append(_team.get().submit(copy_context().run, alone, item))
+        if len(under_way) > 2 * _team_size():
+            yield under_way.popleft().result()
+    yield from (future.result() for future in under_way)
+
+
+def dealt(work: Callable[[Item], Answer], items: Sequence[Item], worthwhile: bool) -> list[Answer]:
+    """`spread` for items so small that each thread should get all of its own at once."""
+    count = max(_team_size(), 1) if worthwhile else 1
+    hands = list(spread(lambda own: list(map(work, items[own::count])), range(count), worthwhile))
+    return [hands[place % count][place // count] for place in range(len(items))]

@@ -90,19 +90,23 @@ def propagate(
     Proofs rest on these bounds, so each is moved out by more than its rounding error.
     """
     entries, columns, counts = sign * matrix.data, matrix.indices, np.diff(matrix.indptr)
-    corners = np.where(entries > 0, box[0][columns], box[1][columns])
+    rising = entries > 0
+    # Each entry bounds one side of its variable, and takes its corner from the other.
+    places = np.where(rising, columns, columns + np.intp(len(least)))
+    corners = np.concatenate(box).take(places)
     unbounded = np.isinf(corners)
     corners[unbounded] = 0.0
     with np.errstate(all="ignore"):
         smallest = entries * corners
         room = sign * rhs - reduce_rows(np.add, matrix, smallest)
         mass = np.abs(rhs) + reduce_rows(np.add, matrix, np.abs(smallest))
-        inexact = (mass > 0) | (reduce_rows(np.maximum, matrix, np.abs(corners)) > 0)
+        inexact = (mass > 0) | (reduce_rows(np.logical_or, matrix, corners != 0) > 0)
         room += (_ROUNDING_MARGIN + counts * 2.0**-50) * mass + inexact * _UNDERFLOW
-        bound = (np.repeat(room, counts) + smallest) / entries
-        bound += np.repeat(inexact * _UNDERFLOW, counts) * np.sign(entries)
-    usable = np.repeat(reduce_rows(np.add, matrix, 1.0 * unbounded), counts) == unbounded
-    usable &= np.isfinite(bound)
-    above, below = usable & (entries > 0), usable & (entries < 0)
-    np.minimum.at(most, columns[above], bound[above])
-    np.maximum.at(least, columns[below], bound[below])
+        reach = (np.repeat(room, counts) + smallest) / np.abs(entries)
+        reach += np.repeat(inexact * _UNDERFLOW, counts)
+    if unbounded.any():
+        reach[np.repeat(reduce_rows(np.add, matrix, 1.0 * unbounded), counts) != unbounded] = np.inf
+    reach[~np.isfinite(reach)] = np.inf
+    ends = np.concatenate([most, -least])
+    np.minimum.at(ends, places, reach)
+    most[:], least[:] = ends[: len(most)], -ends[len(most) :]

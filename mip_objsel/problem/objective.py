@@ -120,13 +120,14 @@ class Objective:
 
     def refined(self, plan: Array, rough: float) -> float:
         """The value at a plan, done again in rationals if cancellation has spoilt the rough one."""
+        if not np.isfinite(rough) or sum(term.matrix.nnz for term in self.terms) > _MOST_REFINED:
+            return rough
         mass = abs(self.offset)
         with np.errstate(all="ignore"):
             for term in self.terms:
                 size = term.column_sizes @ np.abs(plan) + np.abs(term.level).max()
                 mass += size * (size if term.kind.squared else 1.0)
-        cheap = sum(term.matrix.nnz for term in self.terms) <= _MOST_REFINED
-        if not (cheap and np.isfinite(rough) and mass > _CANCELLING * abs(rough)):
+        if not mass > _CANCELLING * abs(rough):
             return rough
         return float(Fraction(self.offset) + sum(term.exact_value(plan) for term in self.terms))
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mip_objsel.problem.arrays import Array, Matrix, by_row
+from mip_objsel.problem.kinds import Term
 from mip_objsel.problem.objective import Objective
 
 _MOST_LINKS = 50
@@ -31,10 +32,12 @@ def units_of(
     with np.errstate(all="ignore"):
         widths = _usable(box[1] - box[0])
         units = np.full(len(widths), np.nan)
+        first_with: dict[int, Term] = {}  # a structure's terms share one matrix
         for objective, size in objectives:
             for term in objective.terms:
+                alike = first_with.setdefault(id(term.matrix), term)
                 change = np.sqrt(abs(size)) if term.kind.squared else abs(size)
-                units = pick(units, _usable(change / term.column_sizes))
+                units = pick(units, _usable(change / alike.column_sizes))
         for _ in range(_MOST_LINKS):
             units = np.where(widths < units, widths, units)
             unknown = np.isnan(units)

@@ -132,9 +132,9 @@ def divisors(batch: Batch) -> Enclosure:
     )
 
 
-def is_sharp(enclosure: Enclosure, negligible: float = 0.0, share: float = SHARP) -> bool:
+def is_sharp(enclosure: Enclosure, negligible: float = 0.0, sharp: float = SHARP) -> bool:
     width = enclosure.width[0]
-    return bool(np.isfinite(width) and width <= share * abs(enclosure.upper[0]) + negligible)
+    return bool(np.isfinite(width) and width <= sharp * abs(enclosure.upper[0]) + negligible)
 
 
 def joined(parts: list[Enclosure]) -> Enclosure:

@@ -151,7 +151,7 @@ def _values(given: Input, x: Vector, negligible: Array, sharp: float) -> Enclosu
 
     return joined(
         [
-            enclosed(partial(calculate, k), partial(is_sharp, negligible=least, share=sharp))
+            enclosed(partial(calculate, k), partial(is_sharp, negligible=least, sharp=sharp))
             for k, least in enumerate(negligible)
         ]
     )

@@ -39,6 +39,8 @@ _NEAR = 1e-3
 _NUDGES = 4
 _MOST_CUTS = 200
 _MOST_CURVED_CUTS = 6
+_OF_THE_PRECISION = 1 / 500
+"""So much of it may go to the width of a ratio's enclosure."""
 _IMMATERIAL = 1e-7
 """A change in the ratios that no bracket feels."""
 
@@ -62,7 +64,7 @@ def feasible_plan(
         except Infeasible:
             return None
     plans, leftovers = zip(*found, strict=True)
-    return evaluate(batch, plans, leftovers, max(SHARP, precision / 500))
+    return evaluate(batch, plans, leftovers, max(SHARP, _OF_THE_PRECISION * precision))
 
 
 def _repaired(given: Input, x: Vector, deadline: Deadline) -> tuple[Vector, Leftover | None]:

@@ -69,9 +69,9 @@ def test_tiles_with_halos_are_small_and_give_nearly_the_same_gramian():
     with threads.holding():
         tiling = tiles.tiled(Stack([sparse.csr_array(matrix)]), [np.arange(600)])
         weights = random.uniform(size=600)
-        gram = dense.Gramian(WIDTH + len(tiling.halos), is_large=True)
+        gram = dense.Gramian(WIDTH + len(tiling.halos))
         loads = weights * tiling.sizes**2
-        gram.add(tiling.tiles, [loads[run] for run in tiling.row_runs])
+        gram.add_in_halves(tiling.tiles, [loads[run] for run in tiling.row_runs])
     gram.fold(tiling.halos)
     assert len(tiling.tiles) >= 8
     assert sum(tile.values.size for tile in tiling.tiles) < matrix.size / 4

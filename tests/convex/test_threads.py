@@ -7,8 +7,12 @@ import pytest
 from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from mip_objsel import generate
 from mip_objsel.convex import threads
+from mip_objsel.convex.bracket import Narrowing
+from mip_objsel.convex.restricted import solve_restricted
 from mip_objsel.problem.arrays import row_blocks, transposed
+from mip_objsel.problem.batch import Batch
 
 
 def blas_threads():
@@ -22,6 +26,22 @@ def test_spread_keeps_the_order_and_the_callers_floating_point_rules():
             list(threads.spread(np.log, [1.0, 0.0]))
     assert [k for k, _ in answers] == list(range(20))
     assert threading.get_ident() not in {thread for _, thread in answers}
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 7])
+@pytest.mark.parametrize("given", [1, 2])
+def test_dealt_work_comes_back_in_order(count, given):
+    with threadpool_limits(given), threads.holding():
+        assert threads.dealt(str, range(count), True) == list(map(str, range(count)))
+    assert threads.dealt(str, range(count), True) == list(map(str, range(count)))
+
+
+def test_a_solve_holds_the_threads_between_its_iterations_too(monkeypatch):
+    seen, take = set(), Narrowing.take
+    monkeypatch.setattr(Narrowing, "take", lambda *given: seen.add(blas_threads()) or take(*given))
+    with threadpool_limits(2):
+        solve_restricted(Batch(generate(300).instance().inputs), [2, 4])
+        assert (seen, blas_threads()) == ({1}, 2)
 
 
 def test_one_blas_thread_means_one_thread():

@@ -48,12 +48,13 @@ COHORT = random_instance(4, inputs=3, count=10, variables=5)
 @contextmanager
 def process(*arguments, **options):
     # A shell's background job ignores Ctrl-C, and the child would inherit that.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **options) as started:
         try:
             yield started
         finally:
             started.kill()
+            signal.signal(signal.SIGINT, before)
 
 
 def wait_for(condition, seconds=60):

@@ -24,6 +24,8 @@ _LOST_IN_SINGLE = 1e5
 _HEAVY_WITH_HALOS, _BULK = 300.0, 3
 """With halos, if it is so many times the least of the largest loads, three for each variable."""
 _ROWS_AT_ONCE = 1024
+_PADDED = 3
+"""Tiles with so many entries for each non-zero take more bytes to multiply than sparse rows do."""
 
 _tilings: WeakKeyDictionary[RowStore, Tiling] = WeakKeyDictionary()
 
@@ -71,6 +73,8 @@ class Block:
         tiles = [tile.part(wanted) for tile, wanted in every if wanted.any()]
         self.tiling = Tiling(tiles, whole.halos)
         self._is_carried[self.tiling.rows] = True
+        nonzeros = store.matrix.row_lengths[self.tiling.rows].sum()
+        self._is_mostly_zeros = not whole.is_trimmed and self.tiling.entries > _PADDED * nonzeros
         self._late, self._settled = np.zeros(0, np.intp), len(tiles)
         self._copy: tuple[Indices, Stack] | None = None
         self._term_ends = np.cumsum([len(each.rows) for each in terms])
@@ -100,9 +104,11 @@ class Block:
     def trust_halos_less(self) -> None:
         self._heavy_with_halos /= 10
 
-    def _exact(self) -> tuple[Indices | slice, Stack]:
-        """The carried rows in double precision. If those are most rows, a copy would not pay."""
-        if self._is_carried.mean() > 0.3:
+    def _carried(self, exact: bool) -> tuple[Indices | slice, Stack | Tiling]:
+        """Where the carried rows are, and a matrix that holds them."""
+        if not (exact or self._is_mostly_zeros):
+            return self.tiling.rows, self.tiling
+        if self._is_carried.mean() > 0.3:  # a copy would not pay
             return slice(None), self.store.matrix
         if self._copy is None:
             rows = np.flatnonzero(self._is_carried)
@@ -119,14 +125,14 @@ class Block:
 
     def times(self, x: Array, out: Array, exact: bool) -> None:
         """Write row·x into the slots of the carried rows."""
-        rows, matrix = self._exact() if exact else (self.tiling.rows, self.tiling)
+        rows, matrix = self._carried(exact)
         out[: self.first_stored] = self._on_thin(x)
         out[self.first_stored :][rows] = matrix @ x
 
     def transposed_times(self, y: Array, exact: bool) -> Array:
         thin, on_thin, on_stored = self.thin, y[: self.first_stored], y[self.first_stored :]
         product = np.bincount(thin.columns, thin.own * on_thin, self.width) + thin.shared @ on_thin
-        rows, matrix = self._exact() if exact else (self.tiling.rows, self.tiling)
+        rows, matrix = self._carried(exact)
         return product + on_stored[rows] @ matrix
 
     def linearised(
@@ -174,6 +180,7 @@ class Block:
 
     def _tiled_by_term(self, *layers: Array) -> Array:
         sums = np.zeros((len(layers), len(self.terms), self.width + len(self.tiling.halos)))
+        pairs, places = [], []
         for tile, entries, cells, terms in self._tables:
             size = len(terms) * len(tile.rows)
             table = np.array([np.bincount(cells, own[entries], size) for own in layers])
@@ -181,9 +188,11 @@ class Block:
             if len(used := np.flatnonzero(table.any(axis=1))):
                 table = table[used] * tile.sizes
                 scales = np.abs(table).max(axis=1, keepdims=True)
-                part = blas.sgemm(1.0, tile.values.T, in_single(table / scales).T)
                 layer, own = np.divmod(used[:, None], len(terms))
-                sums[layer, terms[own], tile.columns] += scales * part.T
+                pairs.append((in_single(table / scales), tile.values))
+                places.append(((layer, terms[own], tile.columns), scales))
+        for (place, scales), part in zip(places, self.tiling.products(pairs), strict=True):
+            sums[place] += scales * part
         return self.tiling.folded(sums)
 
     def _stored_gram(self, weights: Array, diagonal: Array, exact: bool) -> tuple[Array, Indices]:
@@ -196,12 +205,15 @@ class Block:
         loads = weights[tiling.rows] * tiling.sizes**2
         is_heavy = loads > self._ceiling(loads, diagonal, exact)
         loads[is_heavy], heavy = 0.0, tiling.rows[is_heavy]
-        gram = Gramian(self.width + len(tiling.halos), tiling.is_large, self.deadline)
-        gram.add(tiling.tiles, [loads[run] for run in tiling.row_runs])
-        gram.fold(tiling.halos)
-        for start in range(0, len(heavy), _ROWS_AT_ONCE):
-            rows = np.sort(heavy[start : start + _ROWS_AT_ONCE])
-            gram.add([Tile.of(self.store.matrix, rows, np.float64)], [weights[rows]])
+        gram = Gramian(self.width + len(tiling.halos), self.deadline)
+        with threads.lent(tiling.is_large and not tiling.is_halved):
+            add = gram.add_in_halves if tiling.is_halved else gram.add
+            add(tiling.tiles, [loads[run] for run in tiling.row_runs])
+        with threads.lent(tiling.is_large and tiling.may_lend):
+            gram.fold(tiling.halos)
+            for start in range(0, len(heavy), _ROWS_AT_ONCE):
+                rows = np.sort(heavy[start : start + _ROWS_AT_ONCE])
+                gram.add([Tile.of(self.store.matrix, rows, np.float64)], [weights[rows]])
         return gram.matrix, heavy
 
     def _ceiling(self, loads: Array, diagonal: Array, exact: bool) -> float:

@@ -13,32 +13,28 @@ from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.clock import NEVER, Deadline
 
 _STRIP = 128
-WIDE = 700
-"""With fewer columns, a kernel is too small to share among BLAS's threads."""
-_MANY = 8
-"""So many narrow tiles are summed in two halves at once."""
 _DIAGONAL_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)
 
 
 class Gramian:
     """The lower triangle of Σ weight·row·rowᵀ, summed tile by tile in each one's precision."""
 
-    def __init__(self, width: int, is_large: bool = False, deadline: Deadline = NEVER) -> None:
-        self.matrix = np.zeros((width, width), order="F")
-        self._is_large, self._deadline = is_large, deadline
+    def __init__(self, width: int, deadline: Deadline = NEVER) -> None:
+        self.matrix, self._deadline = np.zeros((width, width), order="F"), deadline
 
     def add(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
-        pairs, widths = list(zip(tiles, weights, strict=True)), [len(t.columns) for t in tiles]
-        if self._is_large and len(tiles) >= _MANY and np.median(widths) < WIDE:
-            scale = max(own.max() for own in weights)
-            halves = threads.spread(partial(self._sum_of, scale), (pairs[::2], pairs[1::2]))
-            first, second = self._deadline.checking(halves)
-            first += second
-            self.matrix += scale * first
-            return
-        with threads.lent(self._is_large and (len(tiles) > 1 or max(widths) > WIDE)):
-            for _, alike in groupby(sorted(pairs, key=_columns_of), _columns_of):
-                self._add_alike(list(alike))
+        pairs = sorted(zip(tiles, weights, strict=True), key=_columns_of)
+        for _, alike in groupby(pairs, _columns_of):
+            self._add_alike(list(alike))
+
+    def add_in_halves(self, tiles: Sequence[Tile], weights: Sequence[Array]) -> None:
+        """The same on two threads, for tiles that are too narrow for BLAS to share out."""
+        pairs = sorted(zip(tiles, weights, strict=True), key=_work_of)
+        scale = max(own.max() for own in weights)
+        halves = threads.spread(partial(self._sum_of, scale), (pairs[::2], pairs[1::2]))
+        first, second = self._deadline.checking(halves)
+        first += second
+        self.matrix += scale * first
 
     def _sum_of(self, scale: float, pairs: Sequence[tuple[Tile, Array]]) -> np.ndarray:
         """By NumPy's product, which unlike SciPy's lets go of the GIL."""
@@ -67,12 +63,15 @@ class Gramian:
             width = halos.shape[1]
             cross = self.matrix[width:, :width] + self.matrix.diagonal()[width:, None] / 2 * halos
             own = self.matrix[:width, :width]
-            with threads.lent(self._is_large):
-                self.matrix = blas.dsyr2k(1.0, halos.T, cross.T, 1.0, own, lower=True)
+            self.matrix = blas.dsyr2k(1.0, halos.T, cross.T, 1.0, own, lower=True)
 
 
 def _columns_of(pair: tuple[Tile, Array]) -> bytes:
     return pair[0].columns.tobytes()
+
+
+def _work_of(pair: tuple[Tile, Array]) -> int:
+    return pair[0].values.size * len(pair[0].columns)
 
 
 def _scatter(matrix: Array, upper: np.ndarray, columns: Indices, scale: float = 1.0) -> None:

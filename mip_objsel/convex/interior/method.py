@@ -4,6 +4,7 @@ Most dose limits never come near binding, so an inequality joins the program onl
 approaches it. An infeasible interior-point method can take in new rows at any iteration.
 """
 
+from collections import deque
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from mip_objsel.convex.interior.first_plan import FirstPlan, first_plan
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.path import Direction, corrected
 from mip_objsel.convex.interior.program import Program
+from mip_objsel.convex.interior.retreat import Point, retreat
 from mip_objsel.convex.interior.squares import Squares, Tangent
 from mip_objsel.convex.interior.start import starting_point
 from mip_objsel.convex.stack import LARGE
@@ -35,6 +37,8 @@ _FAR_GAP = 0.1
 _SOON_CHECKED = 1e-5
 """Below this, what the halos leave of the dual residual would spoil the bound."""
 _MOST_REFINEMENTS = 3
+_REMEMBERED = 4
+"""So many of the last feasible iterates are kept to retreat towards."""
 _SURROUNDINGS = 3e-3
 """At this gap an iterate is near the optimum, and still has room to move."""
 _PROGRESS = 100
@@ -65,17 +69,18 @@ def proposals(form: ConicForm, deadline: Deadline) -> Proposals:
 
 
 def _set_up(form: ConicForm, deadline: Deadline, trim: bool) -> Program:
-    def first_plans() -> list[FirstPlan]:
-        return [first_plan(given, deadline) for given in form.batch.inputs]
+    def starts() -> list[tuple[FirstPlan, Indices]]:
+        pairs = zip(form.batch.inputs, form.stores, strict=True)
+        return [(first_plan(given, deadline), store.tightest) for given, store in pairs]
 
     is_large = any(store.matrix.nnz > LARGE for store in form.stores)
-    with threads.holding(), np.errstate(all="ignore"), threads.meanwhile(first_plans, is_large):
+    with np.errstate(all="ignore"), threads.meanwhile(starts, is_large):
         return Program(form, deadline, trim)
 
 
 def _along_the_path(program: Program, near: Plan | None) -> Proposals:
     try:
-        with threads.holding(), np.errstate(all="raise", under="ignore"):
+        with np.errstate(all="raise", under="ignore"):
             iterate = _Iterate(program, near)
     except ArithmeticError:
         return
@@ -83,7 +88,7 @@ def _along_the_path(program: Program, near: Plan | None) -> Proposals:
     for iteration in range(1, _MOST_ITERATIONS + 1):
         program.deadline.check()
         try:
-            with threads.holding(), np.errstate(all="raise", under="ignore"):
+            with np.errstate(all="raise", under="ignore"):
                 iterate.advance()
         except ArithmeticError:  # rounding has taken over; the last iterate may still be enough
             if not iterate.is_fine:
@@ -123,7 +128,9 @@ class _Iterate:
         self.first_slacks = self.slacks
         self.is_fine = False
         self.surroundings: tuple[Array, ...] = ()
-        self._measure(program.tightest)
+        self._known = [Point.of(program, near)] if near else []
+        self._feasible: deque[Point] = deque(maxlen=_REMEMBERED)
+        self._measure([store.tightest for store in form.stores])
 
     def _admit(self, products: Array, regardless: list[Indices] | None) -> None:
         """Take in the inequalities that the plans are near, each on the central path."""
@@ -151,8 +158,9 @@ class _Iterate:
 
     def _measure(self, regardless: list[Indices] | None = None) -> None:
         program = self.program
-        self._admit(products := program.all_products(self.variables), regardless)
-        rows = program.rows_from(products, self.variables[program.plan_size :])
+        self._products = program.all_products(self.variables).copy()
+        self._admit(self._products, regardless)
+        rows = program.rows_from(self._products, self.variables[program.plan_size :])
         rows -= program.rhs
         self.tangent = Tangent(self.squares, rows)
         self.primal_residual = self.squares.values(rows) + self.slacks
@@ -228,15 +236,20 @@ class _Iterate:
         return step
 
     def proposal(self, final: bool) -> Proposal:
-        program, variables, limits = self.program, self.variables, slice(self._first_limit, None)
-        value = float((program.cost + program.curvature * variables / 2) @ variables)
+        program, limits = self.program, slice(self._first_limit, None)
+        value, plans = program.value(self.variables), self.variables[: program.plan_size]
         # A residual within the row's slack leaves the row met.
-        broken = self.primal_residual - self.slacks
-        feasible = (broken[limits] < 1e-7 * self.first_slacks[limits]).all()
+        excess = self.primal_residual - self.slacks
         # What the squares have outgrown their levels by is not yet in the value.
-        hidden = (self.multipliers * broken.clip(0))[: self._first_limit].sum()
+        upper = value + (self.multipliers * excess.clip(0))[: self._first_limit].sum()
+        point, lower = Point(plans, upper, self._products), value - self.gap
+        broken = np.flatnonzero(~(excess[limits] < 1e-7 * self.first_slacks[limits]))
+        if len(broken):
+            # A retreat costs digits, so it may refute a set but never close a bracket.
+            feasible, lower = [] if final else [*self._known, *self._feasible], -np.inf
+            with np.errstate(all="ignore"):
+                plans, upper = retreat(program, point, program.form.row_count + broken, feasible)
+        else:
+            self._feasible.append(point)
         dual = partial(program.dual, self.tangent.on_rows(self.multipliers))
-        upper = value + hidden if feasible else np.inf
-        return Proposal(
-            program.plan(variables), dual, value - self.gap, upper, final, self.surroundings
-        )
+        return Proposal(program.plan(plans), dual, lower, upper, final, self.surroundings)

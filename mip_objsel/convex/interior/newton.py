@@ -17,9 +17,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mip_objsel.convex import threads
-from mip_objsel.convex.interior.dense import WIDE, cholesky
+from mip_objsel.convex.interior.dense import cholesky
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Tangent
+from mip_objsel.convex.interior.tiles import WIDE
 from mip_objsel.problem.arrays import Array, Indices
 
 
@@ -165,7 +166,7 @@ class Newton:
             cross = stiff @ along_outer
             cross[:, s.partners[terms] - border.outer.start] += partner_plan.T
             rank_ones = along_plan.T * np.sqrt(self.stiffness[terms])
-            with threads.lent(block.width > WIDE):
+            with threads.lent(block.width > WIDE and block.tiling.may_lend):
                 factor = cholesky(
                     blas.dsyrk(1.0, rank_ones, 1.0, gram, lower=True, overwrite_c=True)
                 )

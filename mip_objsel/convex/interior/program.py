@@ -43,8 +43,6 @@ class Program:
             self._append(run.start + np.arange(block.first_stored), 1.0, block.thin.rhs)
             for block, run in zip(self.blocks, self.slot_runs, strict=True)
         ]
-        self.tightest = [store.tightest for store in form.stores]
-        """For each input, the inequalities that are in play from the start."""
         self.row_of = [np.full(len(store.inequalities.rhs), -1) for store in form.stores]
         """For each input, each inequality's row here, or −1 while it is left out."""
 
@@ -103,6 +101,9 @@ class Program:
     def transposed_times(self, per_row: Array, exact: bool = True) -> Array:
         on_plans = self.gathered(self.by_slot(self.factors * per_row), exact)
         return np.concatenate([on_plans, self.on_auxiliaries(per_row)])
+
+    def value(self, variables: Array) -> float:
+        return float((self.cost + self.curvature * variables / 2) @ variables)
 
     def plan(self, variables: Array) -> Plan:
         return tuple(variables[run] for run in self.plan_runs)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas
 
 from mip_objsel.convex import threads
 from mip_objsel.convex.interior.grouping import Group, grouped, touched_by
@@ -17,6 +16,13 @@ from mip_objsel.problem.memory import check_room
 
 _NEARLY_ALL = 0.85
 _ENTRIES_FOR_THREADS = 1_500_000
+WIDE = 700
+"""With fewer columns, a kernel is too small to share among BLAS's threads."""
+_VERY_WIDE = 2500
+"""With more, a factorisation lasts longer than those threads then spin."""
+_MANY = 8
+_UNCACHED = 8_000_000
+"""With fewer entries, a product with a vector is too quick to share out."""
 BYTES_PER_PAIR = 20
 """Of variables: the Newton matrix, its factor, and a tile's part of it."""
 
@@ -61,9 +67,13 @@ class Tiling:
         self.rows = np.concatenate([tile.rows for tile in tiles])
         self.sizes = np.concatenate([tile.sizes for tile in tiles])
         self.row_runs = runs([len(tile.rows) for tile in tiles])
-        entries = sum(tile.values.size for tile in tiles)
-        self.is_large = entries > _ENTRIES_FOR_THREADS
-        self._has_large_tiles = self.is_large and entries > len(tiles) * _ENTRIES_FOR_THREADS / 4
+        self.entries = sum(tile.values.size for tile in tiles)
+        self.is_large = self.entries > _ENTRIES_FOR_THREADS
+        is_narrow = np.median([len(tile.columns) for tile in tiles]) < WIDE
+        self.is_halved = bool(self.is_large and len(tiles) >= _MANY and is_narrow)
+        """Whether threads of our own sum the Gramian."""
+        self.may_lend = not self.is_halved or self.width > _VERY_WIDE
+        """BLAS's threads spin once woken, and would leave ours to share a core."""
         self._columns = np.concatenate([tile.columns for tile in tiles])
         self._column_runs = runs([len(tile.columns) for tile in tiles])
 
@@ -73,18 +83,20 @@ class Tiling:
         scale = np.abs(spread).max() or 1.0
         single = (spread / scale).astype(np.float32)[self._columns]
         pairs = zip(self.tiles, self._column_runs, strict=True)
-        with threads.lent(self._has_large_tiles):
-            parts = [blas.sgemv(1.0, tile.values.T, single[run], trans=1) for tile, run in pairs]
+        parts = self.products([(tile.values, single[run]) for tile, run in pairs])
         return scale * self.sizes * np.concatenate(parts)
 
     def __rmatmul__(self, y: Array) -> Array:
         sized = y * self.sizes
         scale = np.abs(sized).max() or 1.0
         single, pairs = in_single(sized / scale), zip(self.tiles, self.row_runs, strict=True)
-        with threads.lent(self._has_large_tiles):
-            parts = [blas.sgemv(1.0, tile.values.T, single[run]) for tile, run in pairs]
+        parts = self.products([(single[run], tile.values) for tile, run in pairs])
         sums = np.bincount(self._columns, np.concatenate(parts), self.width + len(self.halos))
         return scale * self.folded(sums.astype(float, copy=False))
+
+    def products(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        """By `dot`, which unlike `@` and SciPy's BLAS lets go of the GIL for a short answer too."""
+        return threads.dealt(lambda pair: np.dot(*pair), pairs, self.entries > _UNCACHED)
 
     def folded(self, sums: Array) -> Array:
         """From sums over the tiles' columns to sums over the matrix's."""
