@@ -64,21 +64,20 @@ def patient(sign=1.0):
     return Input("p", pool, plan * signs, constraints=[Constraint("cap", body, "<=", 3.5)], **box)
 
 
-def test_tiles_with_halos_are_small_and_give_nearly_the_same_gramian():
+@pytest.mark.parametrize("is_halved", [False, True])
+def test_tiles_with_halos_are_small_and_give_nearly_the_same_gramian(is_halved):
     matrix, random = dose(np.linspace(0, 1, 600)), np.random.default_rng(0)
     with threads.holding():
         tiling = tiles.tiled(Stack([sparse.csr_array(matrix)]), [np.arange(600)])
         weights = random.uniform(size=600)
-        gram = dense.Gramian(WIDTH + len(tiling.halos))
-        loads = weights * tiling.sizes**2
-        gram.add_in_halves(tiling.tiles, [loads[run] for run in tiling.row_runs])
-    gram.fold(tiling.halos)
+        tiling.is_halved = is_halved
+        gram = dense.gramian(tiling, weights * tiling.sizes**2)
     assert len(tiling.tiles) >= 8
     assert sum(tile.values.size for tile in tiling.tiles) < matrix.size / 4
     held, true = np.column_stack([tiling @ x for x in np.eye(WIDTH)]), matrix[tiling.rows]
     assert weights @ tiling == pytest.approx(weights @ held, rel=1e-5)
-    assert np.tril(gram.matrix) == pytest.approx(np.tril(held.T * weights @ held), rel=1e-5)
-    assert linalg.eigvalsh(gram.matrix, true.T * weights @ true) == pytest.approx(1, abs=0.05)
+    assert np.tril(gram) == pytest.approx(np.tril(held.T * weights @ held), rel=1e-5)
+    assert linalg.eigvalsh(gram, true.T * weights @ true) == pytest.approx(1, abs=0.05)
 
 
 def test_a_term_that_only_halos_reach_keeps_its_entries():

@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from mip_objsel import Constraint, Input, InputError, Objective, generate
 from mip_objsel.convex import stack
-from mip_objsel.convex.interior.dense import Gramian
+from mip_objsel.convex.interior.dense import add_tiles, gramian
 from mip_objsel.convex.interior.least_squares import nonnegative_least_squares
 from mip_objsel.convex.interior.tiles import Tile, tiled
 from mip_objsel.convex.restricted import solve_restricted
@@ -26,12 +26,12 @@ def banded():
 
 def test_tiles_find_the_structure_and_add_up_to_the_gramian(banded):
     rows, weights = np.arange(6000), np.random.default_rng(1).uniform(size=6000)
-    tiles, gram = tiled(Stack([banded]), [rows]).tiles, Gramian(900)
+    tiles = (tiling := tiled(Stack([banded]), [rows])).tiles
     assert np.array_equal(np.sort(np.concatenate([tile.rows for tile in tiles])), rows)
     assert sum(tile.values.size for tile in tiles) < 4 * banded.nnz
-    gram.add(tiles, [weights[tile.rows] * tile.sizes**2 for tile in tiles])
+    gram = gramian(tiling, weights[tiling.rows] * tiling.sizes**2)
     expected = (banded.T @ (banded * weights[:, None])).toarray()
-    assert abs(np.tril(gram.matrix - expected)).max() < 1e-5 * expected.max()
+    assert abs(np.tril(gram - expected)).max() < 1e-5 * expected.max()
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
@@ -42,13 +42,11 @@ def test_a_tile_is_added_to_what_the_gramian_holds(columns, extra, precision):
     matrix[:, columns], weights = random.normal(size=(20, len(columns))), random.uniform(1, 9, 20)
     tile = Tile.of(Stack([sparse.csr_array(matrix)]), np.arange(20), precision)
     assert np.array_equal(tile.columns, columns)
-    gram = Gramian(300 + extra)
+    gram = np.zeros((300 + extra,) * 2, order="F")
     for _ in range(2):
-        gram.add([tile], [weights * tile.sizes**2])
+        add_tiles(gram, [(tile, weights * tile.sizes**2)])
     expected = np.pad(2 * matrix.T * weights @ matrix, (0, extra))
-    assert (
-        abs(np.tril(gram.matrix - expected)).max() < 20 * np.finfo(precision).eps * expected.max()
-    )
+    assert abs(np.tril(gram - expected)).max() < 20 * np.finfo(precision).eps * expected.max()
 
 
 def test_a_stack_shares_its_large_parts(banded, monkeypatch):

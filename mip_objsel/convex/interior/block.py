@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from mip_objsel.convex import threads
-from mip_objsel.convex.interior.dense import Gramian
+from mip_objsel.convex.interior.dense import add_tiles, gramian
 from mip_objsel.convex.interior.tiles import Tile, Tiling, in_single, tiled
 from mip_objsel.convex.rows import RowStore, StoredTerm
 from mip_objsel.convex.stack import Stack
@@ -205,16 +205,13 @@ class Block:
         loads = weights[tiling.rows] * tiling.sizes**2
         is_heavy = loads > self._ceiling(loads, diagonal, exact)
         loads[is_heavy], heavy = 0.0, tiling.rows[is_heavy]
-        gram = Gramian(self.width + len(tiling.halos), self.deadline)
-        with threads.lent(tiling.is_large and not tiling.is_halved):
-            add = gram.add_in_halves if tiling.is_halved else gram.add
-            add(tiling.tiles, [loads[run] for run in tiling.row_runs])
+        gram = gramian(tiling, loads, self.deadline)
         with threads.lent(tiling.is_large and tiling.may_lend):
-            gram.fold(tiling.halos)
             for start in range(0, len(heavy), _ROWS_AT_ONCE):
                 rows = np.sort(heavy[start : start + _ROWS_AT_ONCE])
-                gram.add([Tile.of(self.store.matrix, rows, np.float64)], [weights[rows]])
-        return gram.matrix, heavy
+                tile = Tile.of(self.store.matrix, rows, np.float64)
+                add_tiles(gram, [(tile, weights[rows])], self.deadline)
+        return gram, heavy
 
     def _ceiling(self, loads: Array, diagonal: Array, exact: bool) -> float:
         """The load above which a row is heavy."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mip_objsel.convex.interior.dense import Gramian, cholesky
+from mip_objsel.convex.interior.dense import add_tiles, cholesky
 from mip_objsel.convex.interior.grouping import grouped
 from mip_objsel.convex.interior.path import Direction, corrected
 from mip_objsel.convex.interior.tiles import BYTES_PER_PAIR, Tile
@@ -35,10 +35,10 @@ def nonnegative_least_squares(matrix: Matrix, target: Array) -> Array:
 
 
 def _gramian(stack: Stack) -> Array:
-    gram = Gramian(stack.shape[1])
+    gram = np.zeros((stack.shape[1],) * 2, order="F")
     for rows, _ in grouped(stack, np.arange(stack.shape[0])):
-        gram.add([Tile.of(stack, rows, np.float64)], [np.ones(len(rows))])
-    return gram.matrix
+        add_tiles(gram, [(Tile.of(stack, rows, np.float64), np.ones(len(rows)))])
+    return gram
 
 
 def _minimiser(gram: Array, pull: Array) -> Array:
