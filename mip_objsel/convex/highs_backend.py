@@ -15,6 +15,8 @@ from mip_objsel.problem.clock import Deadline, interruptibly
 # Each attempt starts from the last one's plan, with a factor on the cost and a choice of units. A
 # mean over many voxels makes the multipliers so small that they drown in the dual tolerance.
 _ATTEMPTS = ((1e3, False), (1e6, False), (1e3, True))
+_PIVOTS_PER_LINE = 100
+"""Of rows and columns, in each run. The simplex method needs a few, unless it cycles for ever."""
 _VERDICTS = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
@@ -40,6 +42,8 @@ def linear_program(
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("small_matrix_value", 1e-12)
+    most = _PIVOTS_PER_LINE * sum(matrix.shape)
+    solver.setOptionValue("simplex_iteration_limit", min(most, highspy.kHighsIInf))
     solver.passModel(model)
     return solver
 
