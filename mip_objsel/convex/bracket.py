@@ -125,6 +125,8 @@ class Narrowing:
         if checked := feasible_plan(self.batch, proposal.plan, self.deadline, self.width[0]):
             upper = self.goal.value(checked.ratios[self.goal.objectives])
             better = replace(self.strict, upper=upper, checked=checked, backend=backend)
+            if better.crossed and self.rigour is Rigour.ESTIMATE:  # the plan refutes the estimate
+                better = replace(better, lower=-math.inf)
             if upper < self.strict.upper and not better.crossed:
                 self.strict = better
         if (dual := self._admissible(proposal.dual())) is None:

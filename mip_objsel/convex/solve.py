@@ -3,6 +3,8 @@
 import math
 from contextlib import closing
 
+import numpy as np
+
 from mip_objsel.convex import clarabel_backend, highs_backend, interior, rational_backend, threads
 from mip_objsel.convex.backend import Backend, NoOptimum, Proposal, Proposals
 from mip_objsel.convex.bracket import Bracket, Narrowing, Rigour, is_narrow
@@ -124,7 +126,7 @@ def _failure(batch: Batch, goal: Goal, best: Bracket, verdict: str) -> str:
     place = f"input {inputs}, objectives {names}{', ...' if len(goal.objectives) > 8 else ''}"
     if verdict == "infeasible" and not best.plan:
         return f"{place}: no plan meets all the constraints. Loosen the limits."
-    if verdict == "unbounded":
+    if verdict == "unbounded" and not all(np.isfinite(each.box).all() for each in batch.inputs):
         return f"{place}: the objectives can fall without end. Bound the variables."
     return (
         f"{place}: no solver narrowed the optimum beyond [{best.lower:.8g}, {best.upper:.8g}]. "

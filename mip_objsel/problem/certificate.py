@@ -1,6 +1,7 @@
 """A certificate: a claim, and the data from which matrix products alone confirm it."""
 
 import hashlib
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -89,6 +90,15 @@ class Dual(NamedTuple):
     def with_flat(self, flat: Vector) -> "Dual":
         shares, by_input = self.split(flat.doubles)
         return Dual(shares, [Multipliers(*parts) for parts in by_input], flat.corrections)
+
+    def normalized(self) -> "Dual":
+        """Times the power of 2 that brings the shares' sum nearest 1. It proves the same ε."""
+        if not 0 < (total := self.shares.sum()) < math.inf:
+            return self
+        power, (doubles, corrections) = -round(math.log2(total)), self.flat()
+        scaled = {i: each * Fraction(2) ** power for i, each in corrections.items()}
+        with np.errstate(over="ignore"):
+            return self.with_flat(Vector(np.ldexp(doubles, power), scaled))
 
 
 class Floor(NamedTuple):

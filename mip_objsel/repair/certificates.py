@@ -1,7 +1,9 @@
 """Certificates from checked plans, and from those of format 1, whose contents are approximate."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -31,21 +33,45 @@ def assembled(
     task: Task, claim: Claim, plans: Sequence[Sequence[CheckedPlan]], duals: Sequence[Dual]
 ) -> Certificate:
     """`plans` holds those of each batch."""
+    by_input = list(map(_told_apart, _by_input(task, plans)))
     corrections = {
         plan_key(p, x.doubles): x.corrections
-        for p, own in enumerate(_by_input(task, plans))
+        for p, own in enumerate(by_input)
         for x in own
         if x.corrections
     }
-    return Certificate(claim, plan_tables(task, plans), duals, corrections, task.floors)
+    return Certificate(claim, _tables(task, by_input), duals, corrections, task.floors)
+
+
+def _told_apart(plans: Sequence[Vector]) -> list[Vector]:
+    """Corrections are filed under a plan's doubles, so two plans must not round to the same."""
+    filed = {x.doubles.tobytes(): x.corrections for x in plans if not x.corrections}
+
+    def takes_a_place(x: Vector) -> bool:
+        return filed.setdefault(x.doubles.tobytes(), x.corrections) == x.corrections
+
+    return [next(filter(takes_a_place, _roundings(x)), x) for x in plans]
+
+
+def _roundings(x: Vector) -> Iterator[Vector]:
+    """The vector, and then the same rationals with each entry in turn rounded the other way."""
+    yield x
+    for i, double in enumerate(x.doubles.tolist()):
+        correction, doubles = x.corrections.get(i, Fraction(0)), x.doubles.copy()
+        doubles[i] = math.nextafter(double, -math.inf if correction < 0 else math.inf)
+        correction += Fraction(double) - Fraction(doubles[i])
+        yield Vector(doubles, {**x.corrections, i: correction})
 
 
 def plan_tables(task: Task, plans: Sequence[Sequence[CheckedPlan]]) -> list[Array]:
     """For each input, the doubles of its plans, one a row."""
-    pairs = zip(task.instance.inputs, _by_input(task, plans), strict=True)
+    return _tables(task, _by_input(task, plans))
+
+
+def _tables(task: Task, by_input: Sequence[Sequence[Vector]]) -> list[Array]:
     return [
         table
-        for given, own in pairs
+        for given, own in zip(task.instance.inputs, by_input, strict=True)
         for table in [np.reshape([x.doubles for x in own], (-1, given.dimension))]
         * len(given.observations)
     ]
@@ -89,7 +115,7 @@ def repaired_dual(
         return tried[0]
     if tried[0][1].value < upper * (1 - _RESTATED / 10) and dual.shares.any():
         repairs = repaired_duals(batch, dual, best.plan, NEVER, free_shares=True)
-        tried += [(each, proven_epsilon(batch, chosen, each)) for each in repairs]
+        tried += [(d, proven_epsilon(batch, chosen, d)) for d in map(Dual.normalized, repairs)]
         tried += [
             (each, proven_epsilon(batch, chosen, each, to_rounding=True)) for each, _ in tried
         ]

@@ -171,5 +171,8 @@ def _certificate(
         pooled=task.pool_of_observations is not None,
         reading=task.given.reading,
     )
-    duals = [b.dual if b.lower > ZERO_EPSILON else without_multipliers(b.dual) for b in brackets]
+    duals = [
+        each.dual.normalized() if each.lower > ZERO_EPSILON else without_multipliers(each.dual)
+        for each in brackets
+    ]
     return assembled(task, claim, plans, duals)
