@@ -90,9 +90,8 @@ def propagate(
     Proofs rest on these bounds, so each is moved out by more than its rounding error.
     """
     entries, columns, counts = sign * matrix.data, matrix.indices, np.diff(matrix.indptr)
-    rising = entries > 0
     # Each entry bounds one side of its variable, and takes its corner from the other.
-    places = np.where(rising, columns, columns + np.intp(len(least)))
+    places = np.where(entries > 0, columns, columns + np.intp(len(least)))
     corners = np.concatenate(box).take(places)
     unbounded = np.isinf(corners)
     corners[unbounded] = 0.0

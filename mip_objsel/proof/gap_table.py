@@ -18,10 +18,11 @@ class GapTable:
     def __init__(self, ratios: Sequence[Array]) -> None:
         """`ratios` holds a table of plans by objectives for each batch."""
         # A first plan of zeros says only that no gap is negative, and keeps each batch non-empty.
-        tables = [np.vstack([np.zeros(table.shape[1]), gaps_of(table)]) for table in ratios]
-        self.gaps = np.ascontiguousarray(np.vstack(tables).T)
+        firsts = np.cumsum([0, *map(len, ratios[:-1])])
+        gaps = np.insert(gaps_of(np.concatenate(ratios)), firsts, 0.0, axis=0)
+        self.gaps = np.ascontiguousarray(gaps.T)
         """Objectives by plans."""
-        self.starts = np.cumsum([0] + [len(table) for table in tables[:-1]])
+        self.starts = firsts + np.arange(len(firsts))
 
     def by_plan(self, chosen: Sequence[int]) -> Array:
         """The bound that each plan puts on a set."""

@@ -51,8 +51,8 @@ class _TermTable(NamedTuple):
 class Block:
     """Each row has a slot: first the thin rows, and then the stored ones.
 
-    The carried rows are held in tiles. Those give the Newton matrix, and the products that need not
-    be `exact`.
+    The carried rows are held in tiles. Those give the Newton matrix, and unless they are mostly
+    zeros, the products that need not be `exact`.
     """
 
     def __init__(

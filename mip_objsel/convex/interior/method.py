@@ -5,7 +5,7 @@ approaches it. An infeasible interior-point method can take in new rows at any i
 """
 
 from collections import deque
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -128,7 +128,7 @@ class _Iterate:
         self.first_slacks = self.slacks
         self.is_fine = False
         self.surroundings: tuple[Array, ...] = ()
-        self._known = [Point.of(program, near)] if near else []
+        self._near = near
         self._feasible: deque[Point] = deque(maxlen=_REMEMBERED)
         self._measure([store.tightest for store in form.stores])
 
@@ -158,7 +158,7 @@ class _Iterate:
 
     def _measure(self, regardless: list[Indices] | None = None) -> None:
         program = self.program
-        self._products = program.all_products(self.variables).copy()
+        self._products = program.all_products(self.variables)
         self._admit(self._products, regardless)
         rows = program.rows_from(self._products, self.variables[program.plan_size :])
         rows -= program.rhs
@@ -235,6 +235,10 @@ class _Iterate:
             step, last = self._moved(step, newton, left, 0 * on_rows), error
         return step
 
+    @cached_property
+    def _known(self) -> list[Point]:
+        return [Point.of(self.program, self._near)] if self._near else []
+
     def proposal(self, final: bool) -> Proposal:
         program, limits = self.program, slice(self._first_limit, None)
         value, plans = program.value(self.variables), self.variables[: program.plan_size]
@@ -246,8 +250,8 @@ class _Iterate:
         broken = np.flatnonzero(~(excess[limits] < 1e-7 * self.first_slacks[limits]))
         if len(broken):
             # A retreat costs digits, so it may refute a set but never close a bracket.
-            feasible, lower = [] if final else [*self._known, *self._feasible], -np.inf
             with np.errstate(all="ignore"):
+                feasible, lower = [] if final else [*self._known, *self._feasible], -np.inf
                 plans, upper = retreat(program, point, program.form.row_count + broken, feasible)
         else:
             self._feasible.append(point)

@@ -67,13 +67,14 @@ class Program:
         return np.bincount(self.slots, per_row, len(self._products)).astype(float, copy=False)
 
     def all_products(self, plans: Array) -> Array:
-        """Each slot's row times its input's plan. The array is reused by the next call."""
+        """Each slot's row times its input's plan."""
+        products = np.empty(len(self._products))
         for block, slots, plan in zip(self.blocks, self.slot_runs, self.plan_runs, strict=True):
-            block.times_all(plans[plan], self._products[slots])
-        return self._products
+            block.times_all(plans[plan], products[slots])
+        return products
 
     def products(self, plans: Array, exact: bool = True) -> Array:
-        """The same for the rows that are carried."""
+        """The same for the rows that are carried. The array is reused by the next call."""
         for block, slots, plan in zip(self.blocks, self.slot_runs, self.plan_runs, strict=True):
             block.times(plans[plan], self._products[slots], exact)
         return self._products

@@ -26,7 +26,7 @@ class Point(NamedTuple):
     @classmethod
     def of(cls, program: Program, plan: Plan) -> "Point":
         form, plans = program.form, np.concatenate(plan)
-        products = program.all_products(plans).copy()
+        products = program.all_products(plans)
         deviations = program.rows_from(products, np.zeros(form.auxiliaries)) - program.rhs
         variables = np.concatenate([plans, form.auxiliaries_at(deviations)])
         return cls(plans, program.value(variables), products)
