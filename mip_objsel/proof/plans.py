@@ -84,11 +84,15 @@ def check_feasible(given: Input, x: Vector, to_rounding: bool = False) -> roundi
             if not excused.all():
                 i = int(excused.argmin())
                 raise Infeasible(f"{given.row_name(rows, broken[i])} by {amounts[i]:.3g}")
+    excesses = []
     for limit in given.limits:
-        if not (amount := limit_excess(limit, x)) <= 0:
+        excesses.append(amount := limit_excess(limit, x))
+        if not amount <= 0:
             leftover = leftover or rounding.Leftover(given, x.doubles, f"'{limit.objective.name}'")
             if not (to_rounding and leftover.excuses_limit(limit.objective, amount)):
                 raise Infeasible(f"'{limit.objective.name}' by {amount:.3g}")
+    if leftover:
+        leftover.follow_curves(excesses)
     return leftover
 
 

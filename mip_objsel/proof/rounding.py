@@ -5,6 +5,7 @@ their last digit, or with a direction along which it falls for ever at a slope o
 left over must then be at the level of rounding, in the problem's own units, and it is charged.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,8 @@ class Leftover:
     def __init__(self, given: Input, x: Array, place: str) -> None:
         self.given, self.x = given, x
         self.doubt = f"plans meet {place} of '{given.name}' only to the last digits of the data"
+        self._part = 0.0
+        """Of the radius: what it takes to make up the worst miss."""
         self._sideways = np.zeros(len(x))
 
     @cached_property
@@ -35,18 +38,34 @@ class Leftover:
         units = self.given.variable_units
         return np.minimum(_LAST_DIGITS * (np.abs(self.x) + units), _MOST_UNITS * units)
 
+    def _excuses(self, amounts: Array | float, changes: Array | float) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            self._part = max(self._part, float(np.max(np.divide(amounts, changes))))
+        return np.less_equal(amounts, changes)
+
     def excuses_rows(self, matrix: Matrix, amounts: Array) -> np.ndarray:
-        return amounts <= abs(matrix) @ self._radius
+        return self._excuses(amounts, abs(matrix) @ self._radius)
 
     def excuses_limit(self, function: Objective, amount: float) -> bool:
-        if function.curved:  # along a curved boundary, the way back is the root of the amount
-            term = function.terms[0]
-            used = term.column_sizes > 0
-            spread = (
-                len(term) if function.squared else 2 * term.value(term.matrix @ self.x) + amount
-            )
-            self._sideways[used] += np.sqrt(spread * amount) / term.column_sizes[used]
-        return amount <= function.change(self.x, self._radius)
+        return bool(self._excuses(amount, function.change(self.x, self._radius)))
+
+    def follow_curves(self, excesses: Sequence[float]) -> None:
+        """Given how far each limit is exceeded, once every miss is excused.
+
+        Making up a miss can use more than a curved limit's room, whether or not the plan breaks
+        that limit. If the two only touch, the way back along the curve is the root of the lack.
+        """
+        for limit, excess in zip(self.given.limits, excesses, strict=True):
+            if not (function := limit.objective).curved:
+                continue
+            lack = self._part * function.change(self.x, self._radius) + min(excess, 0.0)
+            if lack > 0:
+                term = function.terms[0]
+                used = term.column_sizes > 0
+                spread = (
+                    len(term) if function.squared else 2 * term.value(term.matrix @ self.x) + lack
+                )
+                self._sideways[used] += np.sqrt(spread * lack) / term.column_sizes[used]
 
     def charge(self, function: Objective) -> float:
         return function.change(self.x, self._radius + self._sideways)

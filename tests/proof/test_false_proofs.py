@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from mip_objsel import Constraint, Input, Instance, Limit, Objective, fit, save, select, verify
-from mip_objsel.problem.certificate import Certificate, Claim, Dual, Multipliers
+from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.certificate import Certificate, Claim, Dual, Multipliers, Vector
+from mip_objsel.proof.plans import check_plan
 from tests.cases import blackboard, random_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mip_objsel.InputWarning")
@@ -157,6 +159,43 @@ def test_a_false_certificate_is_rejected_whatever_grade_it_asks_for(
     given, selected, gap, plans, proof
 ):
     assert not verify(given, forged(given, selected, gap, plans, proof))
+
+
+DISC = capped("squared_error", EYE, 0.5, target=0)
+TOUCHING = {
+    "row": {"constraints": rows([[1, 0]], 1, ">="), "limits": DISC},
+    "straight limit": {"limits": [Limit(linear("face", [-1, 0], 1), 0), *DISC]},
+    "cylinder": {
+        "limits": [Limit(Objective("slab", "squared_error", matrix=[[1, 0]], target=2), 1), *DISC]
+    },
+    "row and norm": {
+        "constraints": rows([[1, 0]], 1, ">="),
+        "limits": capped("norm", EYE, 1, target=0),
+    },
+}
+
+
+@pytest.mark.parametrize("touching", TOUCHING)
+def test_a_plan_pays_for_its_way_along_a_curved_limit_that_it_does_not_break(touching):
+    """x ≥ 1 leaves (1, 0) of the unit disc. The last digits of x would let y halve the value."""
+    objectives = [linear("a", [0, -(2.0**24)], 1)]
+    given = Input("disc", objectives, [1, 0], lower=-2, upper=2, **TOUCHING[touching])
+    plan = check_plan(
+        Batch((given,)), [Vector(np.array([1 - 2.0**-50, 2.0**-25]))], to_rounding=True
+    )
+    assert 1 <= plan.ratios[0] < 3
+
+
+def test_a_curved_limit_with_room_adds_nothing_to_what_a_plan_pays():
+    objectives, limits = (
+        [linear("a", [0, -(2.0**24)], 1)],
+        capped("squared_error", EYE, 1, target=0),
+    )
+    given = Input("disc", objectives, [1, 0], constraints=rows([[1, 0]], 1, ">="), limits=limits)
+    plan = check_plan(
+        Batch((given,)), [Vector(np.array([1 - 2.0**-50, 2.0**-25]))], to_rounding=True
+    )
+    assert plan.ratios[0] == pytest.approx(0.5)
 
 
 def test_a_plan_that_is_outside_by_its_last_digit_is_followed_to_where_it_is_feasible():
