@@ -8,19 +8,30 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
+import mip_objsel
 from benchmarks.shared import header, row
 
 _MEASURE = Path(__file__).with_name("one_patient.py")
 
 
-def measured(checkout, arguments, limit):
-    reading = {"protocol": arguments.protocol}
-    reading |= {"nearest_plan": True} if arguments.nearest_plan else {}
+def measured(checkout, patient, reading, arguments, limit):
     options = {"size": arguments.size, "drop_met": arguments.drop_met, "time_limit": limit}
-    command = [sys.executable, _MEASURE, json.dumps([arguments.patient, reading, options])]
+    command = [sys.executable, _MEASURE, json.dumps([patient, reading, options])]
     return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": checkout}))
+
+
+def measured_beside(reading, arguments):
+    """The first release cannot find the nearest plan, so it is handed a patient with ours."""
+    patient, limit = arguments.patient, arguments.beside_limit or arguments.time_limit
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.nearest_plan:
+            (given,) = mip_objsel.load(patient, **reading).inputs
+            mip_objsel.save(given.patient, patient := f"{folder}/patient.npz")
+        plain = {"protocol": arguments.protocol}
+        return measured(arguments.beside, patient, plain, arguments, limit)
 
 
 def main():
@@ -34,12 +45,11 @@ def main():
     parser.add_argument("--beside", metavar="CHECKOUT", help="of an earlier release")
     parser.add_argument("--beside-limit", type=float, help="its own time limit")
     arguments = parser.parse_args()
-    columns = {
-        "this checkout": measured(str(Path(__file__).parents[1]), arguments, arguments.time_limit)
-    }
+    reading = {"protocol": arguments.protocol, "nearest_plan": arguments.nearest_plan}
+    here, limit = str(Path(__file__).parents[1]), arguments.time_limit
+    columns = {"this checkout": measured(here, arguments.patient, reading, arguments, limit)}
     if arguments.beside:
-        limit = arguments.beside_limit or arguments.time_limit
-        columns[arguments.beside] = measured(arguments.beside, arguments, limit)
+        columns[arguments.beside] = measured_beside(reading, arguments)
     header("", *columns)
     for label in columns["this checkout"]:
         row(label, *(column[label] for column in columns.values()))
