@@ -4,7 +4,7 @@ import pytest
 from mip_objsel import generate
 from mip_objsel.convex.conic import ConicForm
 from mip_objsel.convex.goals import Minimax
-from mip_objsel.convex.interior import method
+from mip_objsel.convex.interior import method, path
 from mip_objsel.convex.interior.newton import Newton, Structure
 from mip_objsel.convex.interior.program import Program
 from mip_objsel.convex.interior.squares import Squares, Tangent
@@ -78,3 +78,36 @@ def test_a_start_near_any_plan_gives_the_same_gap_and_near_a_good_one_sooner(fac
     warm = solve_restricted(batch, chosen, backend="interior", near=near)
     assert warm.gap == pytest.approx(cold.gap, rel=4e-6)
     assert factor != 1 or len(steps) - cold_steps < cold_steps
+
+
+@pytest.mark.parametrize(
+    ("yielding", "room"),
+    [
+        (np.r_[0:999], 0.1),  # too few to spare one
+        (np.r_[0:1000], 0.25),
+        (np.r_[0:2000], 0.5),
+        (np.r_[1:2001], 0.1),  # the first row does not yield
+    ],
+)
+def test_a_dual_step_overruns_one_in_a_thousand_of_the_rows_that_yield(yielding, room):
+    ones, move = np.ones(2001), np.r_[-10.0, -4.0, -2.0, np.zeros(1998)]
+    step = path.Direction((ones, ones), np.zeros(0), -ones / 1.5, move)
+    step.yielding = yielding
+    assert step.room == pytest.approx([1.5, room])
+    reached = 1 + 0.99 * room * move
+    assert step.multipliers_after(step.lengths[1]) == pytest.approx(
+        np.where(reached > 0, reached, 0.3)
+    )
+
+
+def test_overrunning_kinks_gives_the_same_gap_in_fewer_iterations(monkeypatch):
+    instance, steps, advance = generate(8000).instance(), [], method._Iterate.advance
+    monkeypatch.setattr(method._Iterate, "advance", lambda self: steps.append(advance(self)))
+    batch = Batch(instance.inputs)
+    hinges = [k for k, name in enumerate(instance.objective_names) if ".L1@" in name]
+    overrun = solve_restricted(batch, hinges, backend="interior")
+    with_overrun = len(steps)
+    monkeypatch.setattr(path, "_OVERRUN", 0.0)
+    plain = solve_restricted(batch, hinges, backend="interior")
+    assert overrun.gap == pytest.approx(plain.gap, rel=4e-6)
+    assert with_overrun < len(steps) - with_overrun

@@ -36,6 +36,8 @@ _FAR_GAP = 0.1
 """Halos are too rough for the dual residual below this. Above, it has to agree with them."""
 _SOON_CHECKED = 1e-5
 """Below this, what the halos leave of the dual residual would spoil the bound."""
+_YIELDING_GAP = 1e-4
+"""Below this, too few steps are left to remove the residual that an overrun adds."""
 _MOST_REFINEMENTS = 3
 _REMEMBERED = 4
 """So many of the last feasible iterates are kept to retreat towards."""
@@ -126,6 +128,7 @@ class _Iterate:
         self.emphasis = np.r_[emphasis[squares.heads], emphasis[squares.length :], on_limits]
         self.multipliers = self.emphasis / self.slacks
         self.first_slacks = self.slacks
+        self._kinks = self.structure.kink_rows + (squares.count - squares.length)
         self.is_fine = False
         self.surroundings: tuple[Array, ...] = ()
         self._near = near
@@ -183,7 +186,7 @@ class _Iterate:
             primal = dual = min(primal, dual)
         self.variables = self.variables + primal * step.variables
         self.slacks = slacks + primal * step.slacks
-        self.multipliers = multipliers + dual * step.multipliers
+        self.multipliers = step.multipliers_after(dual)
         self._measure()
         if len(self.program.blocks) == 1 and self.gap < _SURROUNDINGS and not self.surroundings:
             self.surroundings = (*self.program.plan(self.variables), *newton.responses())
@@ -212,6 +215,8 @@ class _Iterate:
         moved = Direction(step.point, step.variables + variables, step.slacks - change, multipliers)
         moved.in_squares = step.in_squares + self.squares.without_levels(rows)
         moved.bend = self.squares.sums(moved.in_squares**2)
+        if self.gap > _YIELDING_GAP:
+            moved.yielding = self._kinks
         return moved
 
     def _left_by(self, step: Direction, newton: Newton) -> tuple[Array, Array]:

@@ -75,6 +75,8 @@ class Structure:
         self.tail_hinges = np.flatnonzero(self.is_tail[self.term_of_hinge])
         self.tail_centres = self.partners[self.term_of_hinge[self.tail_hinges]]
         self.square_hinges = np.flatnonzero(np.isin(self.term_of_hinge, self.squares))
+        self.kink_rows = np.delete([self.hinge_rows, self.own_rows], self.square_hinges, 1).ravel()
+        """Both rows of each z that is not squared."""
         is_direct = form.factor != 0
         is_direct[self.hinge_rows] = False
         self.direct_squares = np.flatnonzero(is_direct[: form.cone_sizes.sum()])

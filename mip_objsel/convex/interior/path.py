@@ -8,10 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mip_objsel.problem.arrays import Array
+from mip_objsel.problem.arrays import Array, Indices
 
 _CORRECTORS = 3
 _TO_THE_BOUNDARY = 0.99
+_OVERRUN = 1e-3
+"""The share of the `yielding` multipliers that a step may take past 0."""
+_SET_BACK = 0.3
+"""Those are left at this share of what they were."""
 
 
 class Direction:
@@ -24,17 +28,26 @@ class Direction:
         self.point, self.bend = point, np.zeros(0)
         self.in_squares: Array | float = 0.0
         """How what is squared moves; `bend` is the sums of its squares."""
+        self.yielding: Indices = np.zeros(0, np.intp)
+        """Rows that each count so little that a few of them must not cut the dual step short."""
 
     @cached_property
     def room(self) -> Array:
         """How far the slacks and the multipliers can go before one is 0, up to 2."""
-        moves = zip(self.point, (self.slacks, self.multipliers), strict=True)
-        return 1 / np.array([max(-(move / start).min(), 0.5) for start, move in moves])
+        primal, dual = self.slacks / self.point[0], self.multipliers / self.point[1]
+        if spared := int(_OVERRUN * len(self.yielding)):
+            dual[self.yielding] = np.partition(dual[self.yielding], spared)[spared]
+        return 1 / np.maximum([-primal.min(), -dual.min()], 0.5)
 
     @property
     def lengths(self) -> Array:
         """Of the primal and of the dual step."""
         return np.minimum(1.0, _TO_THE_BOUNDARY * self.room)
+
+    def multipliers_after(self, length: float) -> Array:
+        """All positive. Setting some back adds to the dual residual, which later steps remove."""
+        before, after = self.point[1], self.point[1] + length * self.multipliers
+        return np.where(after > (1 - _TO_THE_BOUNDARY) / 2 * before, after, _SET_BACK * before)
 
     def products(self, lengths: Array) -> Array:
         primal, dual = np.minimum(lengths, 1.0)
