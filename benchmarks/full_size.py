@@ -20,7 +20,10 @@ _MEASURE = Path(__file__).with_name("one_patient.py")
 def measured(checkout, patient, reading, arguments, limit):
     options = {"size": arguments.size, "drop_met": arguments.drop_met, "time_limit": limit}
     command = [sys.executable, _MEASURE, json.dumps([patient, reading, options])]
-    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": checkout}))
+    run = subprocess.run(command, env=os.environ | {"PYTHONPATH": checkout}, stdout=subprocess.PIPE)
+    if run.returncode:
+        sys.exit(f"{checkout} could not be measured.")
+    return json.loads(run.stdout)
 
 
 def measured_beside(reading, arguments):
