@@ -45,8 +45,8 @@ def main(path, reading, options):
 
     instance = mip_objsel.load(path, **reading)
     result = mip_objsel.select(instance, progress=listen, **options)
-    if not first:
-        sys.exit("The time limit came before the whole pool was solved. Give a longer one.")
+    if result.certificate is None:
+        sys.exit("The time limit came before a first set was solved. Give a longer one.")
     checking = time.perf_counter()
     assert mip_objsel.verify(instance, result.certificate)
     checking = time.perf_counter() - checking
