@@ -1,9 +1,14 @@
 """Exact search: rule out sets with plans until only the best are left."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
+import numpy as np
+
+from mip_objsel.convex.bracket import Bracket
+from mip_objsel.convex.goals import Minimax
 from mip_objsel.problem.task import Subset
 from mip_objsel.proof.open_sets import OpenSets
+from mip_objsel.search.jobs import PushJob
 from mip_objsel.search.least_bound import descend, exchanged
 from mip_objsel.search.run import Run
 
@@ -50,11 +55,28 @@ def search(run: Run, *, best: int = 1) -> float:
             run.push_cheaply(chosen, limit)
         return chosen
 
-    # All the candidates together bound every set, and their largest shares are a good first guess.
-    run.warm_up()
-    run.try_scoring(task.candidates)
-    if cutoff() is None:
-        run.try_scoring(task.filled([*run.ranking(), *task.candidates]))
+    _open(run, needs_a_guess=cutoff() is None)
     run.cutoff = cutoff
     run.settle(propose, cutoff)
     return cutoff() or 0.0
+
+
+def _open(run: Run, needs_a_guess: bool) -> None:
+    """All the candidates together bound every set, and their largest shares are a good guess."""
+    whole = run.task.candidates
+
+    def guess(ranking: Sequence[int]) -> None:
+        run.try_scoring(run.task.filled([*ranking, *whole]))
+
+    sample, *others = run.pools[0].runs(np.array(whole), run.workers.count)
+    if others and not run.fits and len(whole) > run.task.size:
+        # A cohort's solve takes only one worker, and some of its inputs often make the same guess.
+        with run.solving(whole):
+            job = PushJob(0, whole, {sample: Minimax.of(np.array(whole), 0.0)}, run.deadline)
+            (answer,) = run.workers.answers(job.pieces, run.deadline)
+            run.count_solve()
+            if isinstance(answer, Bracket):
+                guess(sorted(whole, key=lambda k: -answer.dual.shares[k]))
+    run.try_scoring(whole)
+    if needs_a_guess:
+        guess(run.ranking())

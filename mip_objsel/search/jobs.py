@@ -1,4 +1,4 @@
-"""The two solves that a run hands out. Each is a small message: the patient is not in it."""
+"""The work that a run hands out. Each is a small message: the patient is not in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from mip_objsel.convex.solve import solve
 from mip_objsel.problem.batch import ZERO_EPSILON, Batch, Plan
 from mip_objsel.problem.clock import Deadline
 from mip_objsel.problem.task import Subset
+from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.repair.plans import feasible_plan
 from mip_objsel.search.workers import Job
 
 _PUSH_PRECISION = 1e-4
@@ -66,3 +68,16 @@ class PushJob:
             rigour=Rigour.ESTIMATE,
             deadline=self.deadline,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class CheckJob:
+    """Put the plans of a run of inputs through the checker."""
+
+    batch: int
+    members: range
+    plan: Plan
+    deadline: Deadline
+
+    def __call__(self, batches: Sequence[Batch]) -> CheckedPlan | None:
+        return feasible_plan(batches[self.batch].part(self.members), self.plan, self.deadline)

@@ -1,6 +1,6 @@
 """The feasible plans found so far for one batch, and their mixtures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,7 +13,7 @@ from mip_objsel.convex.highs_backend import linear_program
 from mip_objsel.problem.arrays import Array, Indices
 from mip_objsel.problem.batch import Batch, Plan
 from mip_objsel.problem.task import Subset
-from mip_objsel.proof.plans import CheckedPlan
+from mip_objsel.proof.plans import CheckedPlan, of_parts
 
 _REWEIGHTINGS = 2
 # A push pays this much in all to bring other objectives down. More, and it would let the set rise.
@@ -38,6 +38,12 @@ class Pool:
             self._held.add(plan.parts.tobytes())
             self.entries.append(plan)
             self.bases += [] if mixed else [plan]
+
+    def add_joined(self, plans: Mapping[range, CheckedPlan | None], mixed: bool = False) -> None:
+        """The plan that is made of one for each of the `runs`, if none is missing."""
+        parts = [(self.batch.part(run), plan) for run, plan in plans.items() if plan]
+        if len(parts) == len(plans):
+            self.add(of_parts(self.batch, parts), mixed)
 
     def adopt(self, other: "Pool") -> None:
         bases = set(map(id, other.bases))
@@ -68,19 +74,26 @@ class Pool:
         )
         return Minimax(np.array(candidates), np.zeros(len(prices)), prices, level * (1 - _MARGIN))
 
+    def runs(self, objectives: Indices, workers: int) -> list[range]:
+        """The inputs in one run for each worker, if every run has its own ratios."""
+        members = len(self.batch.inputs)
+        ends = np.linspace(0, members, min(workers, members) + 1).astype(int)
+        runs = [range(*pair) for pair in pairwise(ends.tolist())]
+        has_ratios = all((self.batch.part(r).observed_values[objectives] > 0).all() for r in runs)
+        return runs if has_ratios and self.entries else [range(members)]
+
     def shared_out(self, goal: Minimax, workers: int) -> dict[range, Minimax]:
-        """A goal for each of some runs of inputs. If all reach the floor, so does the batch.
+        """A goal for each of the `runs`. If all reach the floor, so does the batch.
 
         Each run is allowed what it needed beyond the others in the best plan so far.
         """
         batch, objectives = self.batch, goal.objectives
-        ends = np.linspace(0, len(batch.inputs), min(workers, len(batch.inputs)) + 1).astype(int)
-        runs = [range(*pair) for pair in pairwise(ends.tolist())]
+        if len(runs := self.runs(objectives, workers)) == 1:
+            return {runs[0]: goal}
         sizes = np.array([batch.part(run).observed_values / batch.scales for run in runs])
-        if len(runs) == 1 or not self.entries or not (sizes[:, objectives] > 0).all():
-            return {range(len(batch.inputs)): goal}
         parts = self.best_for(objectives).parts
-        own = np.add.reduceat(parts, ends[:-1])[:, objectives] / sizes[:, objectives]
+        own = np.array([parts[run].sum(axis=0) for run in runs])[:, objectives]
+        own /= sizes[:, objectives]
         extra = own - parts.sum(axis=0)[objectives]
         return {
             run: replace(goal, allowance=goal.allowance + each)

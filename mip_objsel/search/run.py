@@ -13,9 +13,9 @@ is it? The answer comes from the cheapest of four sources that gives one:
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,14 +25,14 @@ from mip_objsel.convex.bracket import Bracket
 from mip_objsel.convex.restricted import Fit
 from mip_objsel.convex.solve import PRECISION
 from mip_objsel.convex.span import span_of
+from mip_objsel.problem.batch import Plan
 from mip_objsel.problem.clock import NEVER, Deadline, OutOfTime
 from mip_objsel.problem.errors import SolveError
 from mip_objsel.problem.result import Progress
 from mip_objsel.problem.task import Subset, Task
 from mip_objsel.proof.gap_table import GapTable
-from mip_objsel.proof.plans import of_parts
 from mip_objsel.repair.plans import feasible_plan
-from mip_objsel.search.jobs import FitJob, PushJob
+from mip_objsel.search.jobs import CheckJob, FitJob, PushJob
 from mip_objsel.search.pool import Pool
 from mip_objsel.search.span_pushes import SpanPushes
 from mip_objsel.search.workers import Workers, inline
@@ -81,8 +81,6 @@ class Run:
         self.observers: list[Callable[[], None]] = []
         """Called after each solve, and each push on a span."""
         self.started = time.monotonic()
-        self._warming: list[Future] = []
-        """Dask cancels a task that nobody holds."""
         self._table: tuple[int, GapTable] | None = None
 
     def _add_first_plans(self, deadline: Deadline) -> None:
@@ -161,12 +159,13 @@ class Run:
         for observer in self.observers:
             observer()
 
-    def warm_up(self) -> None:
-        """While one worker solves a cohort whole, others set it up: any plan ends their solve."""
-        if len(self.pools) == 1 and not self.fits:
-            idle = min(self.workers.count, len(self.pools[0].batch.inputs)) - 1
-            step = FitJob(0, self.task.candidates, self.precision, self.deadline, level=math.inf)
-            self._warming = [self.workers.submit(step) for _ in range(idle)]
+    @contextmanager
+    def solving(self, chosen: Subset) -> Iterator[None]:
+        """Keep one worker on a set, in the only batch, while the others do what is inside."""
+        job = FitJob(0, chosen, self.precision, self.deadline)
+        future = self.workers.submit(job)
+        yield
+        self._absorb(job, [self.workers.answer(job, future, self.deadline)])
 
     def score(self, chosen: Subset) -> Score:
         return self.score_all([chosen])[0]
@@ -277,7 +276,16 @@ class Run:
             ceiling = level if len(self.pools) == 1 else known * (1 - 1e-3)
             plan = pool.mixture(pool.push_goal(self.task.candidates, chosen, level), ceiling)
             if plan is not None:
-                pool.add(feasible_plan(pool.batch, plan, self.deadline), mixed=True)
+                self._add_mixture(batch, plan)
+
+    def _add_mixture(self, batch: int, plan: Plan) -> None:
+        pool = self.pools[batch]
+        if len(runs := pool.runs(np.array(self.task.candidates), self.workers.count)) == 1:
+            pool.add(feasible_plan(pool.batch, plan, self.deadline), mixed=True)
+            return
+        jobs = [CheckJob(batch, run, plan[run.start : run.stop], self.deadline) for run in runs]
+        checked = self.workers.answers(jobs, self.deadline)
+        pool.add_joined(dict(zip(runs, checked, strict=True)), mixed=True)
 
     def _next_jobs(
         self, chosen: Subset, cutoff: float | None, taken: set[tuple[int, Subset]]
@@ -306,10 +314,8 @@ class Run:
     def _absorb(self, job: FitJob | PushJob, answers: list[Fit | Bracket | SolveError]) -> None:
         pool, answer = self.pools[job.batch], answers[0]
         if isinstance(job, PushJob) and len(answers) > 1:
-            plans = [each.checked for each in answers if isinstance(each, Bracket) and each.checked]
-            if len(plans) == len(answers):
-                parts = map(pool.batch.part, job.goals)
-                pool.add(of_parts(pool.batch, list(zip(parts, plans, strict=True))))
+            plans = [each.checked if isinstance(each, Bracket) else None for each in answers]
+            pool.add_joined(dict(zip(job.goals, plans, strict=True)))
         elif isinstance(answer, Fit):
             pool.add(answer.bracket.checked)
             self.record(job.batch, answer)

@@ -31,12 +31,15 @@ from mip_objsel import (
 )
 from mip_objsel.convex.interior import method
 from mip_objsel.problem.batch import Batch
+from mip_objsel.problem.clock import NEVER
 from mip_objsel.problem.task import pose
 from mip_objsel.proof.stored import Rejected
 from mip_objsel.proof.verification import check
 from mip_objsel.search import outcome
 from mip_objsel.search.best_set import search
 from mip_objsel.search.certifying import prove
+from mip_objsel.search.jobs import CheckJob
+from mip_objsel.search.pool import Pool
 from mip_objsel.search.run import Run
 from mip_objsel.search.workers import inline, open_workers
 from tests.cases import random_instance
@@ -93,17 +96,31 @@ def test_a_cohort_that_is_split_over_workers_has_the_ratios_and_the_gap_of_the_w
     assert verify(COHORT, found.certificate).proven
 
 
-def test_idle_workers_warm_up_on_a_solve_that_stops_short_and_counts_for_nothing():
-    inputs = [replace(generate(400, seed=k).instance().inputs[0], name=f"p{k}") for k in range(3)]
-    task = pose(Instance(inputs), 3, weights="common")
-    run = Run(task, workers=replace(inline(task.batches), count=5))
-    known = len(run.pools[0].entries)
-    run.warm_up()
-    brackets = [future.result() for future in run._warming]
-    assert len(brackets) == 2
-    assert all(each.upper - each.lower > 1e-3 for each in brackets)
-    assert not run.fits
-    assert len(run.pools[0].entries) == known
+def test_an_idle_worker_gives_an_incumbent_before_the_whole_pool_and_loses_no_short_proof():
+    inputs = [replace(generate(100, seed=k).instance().inputs[0], name=f"p{k}") for k in range(2)]
+    task = pose(Instance(inputs), 14, weights="common")  # so many that they tie with the pool
+    run = Run(task, workers=replace(inline(task.batches), count=2))
+    found = prove(run, lambda: search(run))
+    first, second = list(run.scores)[:2]
+    assert task.allows(first)
+    assert second == task.candidates
+    assert found.lower_bound == pytest.approx(run.scores[second].gap, rel=1e-4)
+    assert found.certificate.claim.proven
+    assert run.solves <= 4
+
+
+def test_a_plan_is_joined_only_if_the_checker_accepts_each_of_its_parts():
+    batches = pose(COHORT, 3, weights="common").batches
+    pool, plan, runs = Pool(batches[0]), batches[0].observed, [range(1), range(1, 3)]
+
+    def checked(plan):
+        return {run: CheckJob(0, run, plan[run.start : run.stop], NEVER)(batches) for run in runs}
+
+    pool.add_joined(checked((*plan[:2], plan[2] * np.nan)))
+    assert not pool.entries
+    pool.add_joined(checked(plan), mixed=True)
+    assert pool.ratios == pytest.approx(np.ones((1, len(batches[0].scales))))
+    assert not pool.bases
 
 
 def test_workers_that_share_the_final_check_reject_an_infeasible_plan():
