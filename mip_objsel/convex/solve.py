@@ -98,9 +98,11 @@ def solve(
             return found.strict
         if not thorough and found.best.within(*enough):
             return found.best
-    if found.best.within(enough[0], _SMALLEST_ACCEPTED):
-        return found.best
-    raise SolveError(_failure(batch, goal, found.best, verdict))
+    # On exact data a faint slope is real, and the rationals may have failed because it leads far.
+    best = found.strict if thorough and _must_be_exact(form) else found.best
+    if best.within(enough[0], _SMALLEST_ACCEPTED):
+        return best
+    raise SolveError(_failure(batch, goal, best, verdict))
 
 
 def _proposals(name: str, batch: Batch, form: ConicForm, deadline: Deadline) -> Proposals:

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from mip_objsel import Constraint, Input, Instance, Limit, Objective, fit, save, select, verify
+from mip_objsel.convex import rational_backend
 from mip_objsel.problem.batch import Batch
 from mip_objsel.problem.certificate import Certificate, Claim, Dual, Multipliers, Vector
+from mip_objsel.problem.errors import SolveError
 from mip_objsel.proof.plans import check_plan
 from tests.cases import blackboard, random_instance
 
@@ -295,3 +297,17 @@ def test_a_slope_in_the_last_digits_counts_when_the_data_are_exact(power):
     assert (result.selected, result.proof) == (("b",), "exact")
     assert result.gap == pytest.approx(1.25)
     assert fit(given, "a").gap == pytest.approx(2)
+
+
+def test_a_slope_in_the_last_digit_is_not_excused_because_the_rationals_gave_up(monkeypatch):
+    # Along x = y the objective falls by 2^-52 a unit: from 1 to 1/2 at the far bound.
+    pool = [linear("f", [1.0, -1.0 - 2.0**-52], 1.0)]
+    given = Input("p", pool, [1.0, 0.0], lower=0, upper=2.0**51, constraints=rows([[-1, 1]], [0]))
+    assert fit(given, ["f"]).gap == pytest.approx(4.0, rel=1e-5)
+
+    def give_up(*_):
+        raise rational_backend.TooLarge
+
+    monkeypatch.setattr(rational_backend, "_Program", give_up)
+    with pytest.raises(SolveError, match="no solver narrowed"):
+        fit(given, ["f"])
