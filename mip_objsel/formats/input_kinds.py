@@ -45,6 +45,8 @@ _BEGINNINGS = {
     rb"\s*\{": InputKind.INSTANCE,
     rb"(c.*\n|\r?\n)*p\s+vlp": InputKind.VLP,
 }
+_SAVED = (InputKind.INSTANCE, InputKind.PATIENT_FILE)
+"""`save` writes these under any name, so their first bytes count for more than a suffix."""
 _FOLDERS = {
     BEAM_FILE: InputKind.CORT,
     STRUCTURE_FILE: InputKind.PAPER_FOLDER,
@@ -53,17 +55,20 @@ _FOLDERS = {
 
 
 def kind_of(path: FilePath) -> InputKind:
-    """A folder is known by its files, and a file by its suffix or else by its first bytes."""
+    """A folder is known by its files, and a file by its suffix and its first bytes."""
     with reading(path):
         if Path(path).is_dir():
             return _kind_of_folder(path)
-        if (suffix := Path(Path(path).name.lower().removesuffix(".gz")).suffix) in _SUFFIXES:
+        suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+        if suffix in _SUFFIXES and not Path(path).is_file():  # a look would use up a pipe
             return _SUFFIXES[suffix]
         with open(path, "rb") as file:
             start = file.read(1024).lstrip(b"\xef\xbb\xbf\xfe\xff").replace(b"\0", b"")
         for beginning, kind in _BEGINNINGS.items():
-            if re.match(beginning, start):
+            if re.match(beginning, start) and (kind in _SAVED or suffix not in _SUFFIXES):
                 return kind
+        if suffix in _SUFFIXES:
+            return _SUFFIXES[suffix]
         remedy = "Give a protocol with --protocol. " if suffix == ".toml" else ""
         raise InputError(
             f"this is not a kind of input that can be read. {remedy}An input is an instance "

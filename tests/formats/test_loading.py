@@ -38,8 +38,9 @@ def test_patients_and_instances_mix_as_arguments_or_as_a_list(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.json", "a.npz"])
-def test_a_file_with_another_suffix_is_known_by_its_content(tmp_path, name):
-    assert plans_of(load((tmp_path / name).rename("a.bak"))) == [[59, 61]]
+@pytest.mark.parametrize("misnamed", ["b.bak", "b.json", "b.npz", "b.lp", "b.mat", "b.json.gz"])
+def test_a_file_with_another_suffix_is_known_by_its_content(tmp_path, name, misnamed):
+    assert plans_of(load((tmp_path / name).rename(misnamed))) == [[59, 61]]
 
 
 @pytest.mark.parametrize("protocol", [OTHER, "other.toml"])
